@@ -250,3 +250,48 @@ def test_a_bad_rule_is_refused(house, rule, message):
     init(house)
     with pytest.raises(GridhouseError, match=message):
         maintain(house, rule)
+
+
+def lose_log(log):
+    shutil.rmtree(log)
+
+
+def lose_last_commit(log):
+    max(log.glob("*.json")).unlink()
+
+
+def lose_middle_commit(log):
+    sorted(log.glob("*.json"))[-2].unlink()
+
+
+def empty_last_commit(log):
+    max(log.glob("*.json")).write_bytes(b"")
+
+
+def cut_middle_commit(log):
+    commit = sorted(log.glob("*.json"))[-2]
+    commit.write_bytes(commit.read_bytes()[:-20])
+
+
+@pytest.mark.parametrize(
+    "harm", [lose_log, lose_last_commit, lose_middle_commit, empty_last_commit, cut_middle_commit]
+)
+def test_nothing_is_deleted_while_a_log_is_damaged(house, harm):
+    for hour in range(3):
+        add_files(house, readings(hour, hour + 1))
+    harm(house / "tables" / "readings" / "_delta_log")
+    before = set(house.glob("tables/*/*.parquet"))
+    with pytest.raises(GridhouseError, match="readings is damaged or lost"):
+        maintain(house, grace_hours=0)
+    assert before <= set(house.glob("tables/*/*.parquet"))
+
+
+def test_nothing_is_deleted_when_the_list_of_jobs_is_lost(house):
+    for hour in range(2):
+        add_files(house, readings(hour, hour + 1))
+    lose_log(house / "tables" / "runs" / "_delta_log")
+    (house / "catalog.json").unlink()
+    before = set(house.glob("tables/*/*.parquet"))
+    with pytest.raises(GridhouseError, match="runs is damaged or lost"):
+        maintain(house, grace_hours=0)
+    assert before <= set(house.glob("tables/*/*.parquet"))

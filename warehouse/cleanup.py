@@ -10,6 +10,7 @@ from datetime import datetime
 from pathlib import Path
 
 from . import delta, model
+from .errors import GridhouseError
 from .folder import Warehouse, flush_to_disk
 from .snapshot import VERSIONS_NOTE
 
@@ -29,21 +30,55 @@ def write_checkpoints(warehouse: Warehouse) -> None:
 
 def expired_files(warehouse: Warehouse, cutoff: datetime, held_version: int | None) -> Iterator[Path]:
     """What no state since `cutoff`, or since that version of `runs`, needs. Delete them in this order."""
+    _require_whole_logs(warehouse)
     commits = sorted(_entries(warehouse.table_path("runs"), "json"))
-    oldest, latest = {}, {}
-    if commits:
-        first = _version_at(warehouse, commits, cutoff)
-        if held_version is not None and held_version in commits:
-            first = min(first, held_version)
-        oldest, latest = _pinned(warehouse, first), _pinned(warehouse, commits[-1])
+    if not commits:
+        return
+    first = _version_at(warehouse, commits, cutoff)
+    if held_version is not None and held_version in commits:
+        first = min(first, held_version)
+    oldest, latest = _pinned(warehouse, first), _pinned(warehouse, commits[-1])
     for name, table in model.tables().items():
         folder = warehouse.table_path(name)
-        if not folder.is_dir():
+        if delta.latest_version(folder) is None:  # With no log, nothing shows that a file is unneeded.
             continue
         since = max(oldest.get(name, 0), _earliest_version(folder))
         needed = _needed_names(table, folder, since, latest.get(name))
         yield from sorted(path for path in folder.iterdir() if _is_data(path) and path.name not in needed)
         yield from _expired_log(folder, since, cutoff)
+
+
+def _require_whole_logs(warehouse: Warehouse) -> None:
+    """A file that a damaged log fails to name would pass for an unused one."""
+    runs = warehouse.table_path("runs")
+    last_job = delta.latest_version(runs)
+    # Only a first job that died leaves `runs` a file and no log.
+    jobs_are_lost = last_job is None and len(list(runs.glob("*.parquet"))) > 1
+    if jobs_are_lost or not _is_whole(runs, last_job):
+        damaged = [runs]
+    else:
+        pinned = {} if last_job is None else _pinned(warehouse, last_job)
+        folders = {name: warehouse.table_path(name) for name in model.tables()}
+        damaged = [folder for name, folder in folders.items() if not _is_whole(folder, pinned.get(name))]
+    if damaged:
+        raise GridhouseError(
+            f"The log of {', '.join(map(str, damaged))} is damaged or lost, so nothing was deleted. "
+            "Restore it from a backup."
+        )
+
+
+def _is_whole(folder: Path, pinned: int | None) -> bool:
+    """Whether every commit is there and can be read, up to the version that readers use."""
+    latest = delta.latest_version(folder)
+    if latest is None:
+        return pinned is None
+    try:
+        for version in range(_earliest_version(folder), max(latest, pinned or 0) + 1):
+            if not list(delta.logged_actions(folder, version, "commitInfo")):
+                return False
+    except (OSError, ValueError):
+        return False
+    return True
 
 
 def _version_at(warehouse: Warehouse, commits: list[int], moment: datetime) -> int:
