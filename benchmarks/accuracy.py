@@ -4,7 +4,7 @@ import numpy as np
 
 from gridhouse.pipelines.detect import detect
 from gridhouse.pipelines.evaluate import evaluate
-from gridhouse.udfs.outlier_baselines import BASELINES
+from gridhouse.udfs.flows.outlier_baselines import BASELINES
 
 from .measuring import print_table
 from .trials import sensor_subsets, stored_model

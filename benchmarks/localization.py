@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from gridhouse.udfs.arrays import FloatArray
+from gridhouse.udfs.grid.lodf import DcFlow
+from gridhouse.udfs.grid.network import Network
 from gridhouse.udfs.locate.angles import AngleModel
 from gridhouse.udfs.locate.search import Result, Search, search
-from gridhouse.udfs.lodf import DcFlow
-from gridhouse.udfs.network import Network
 
 from .measuring import print_table
 from .trials import stored_model

@@ -9,15 +9,15 @@ import pandas as pd
 import polars as pl
 from mlxtend.frequent_patterns import apriori
 
-from gridhouse.pipelines.days import Days
+from gridhouse.pipelines.common.days import Days
 from gridhouse.pipelines.detect import detect
+from gridhouse.pipelines.detect.meters.apriori import mine
+from gridhouse.pipelines.detect.meters.settings import Settings
+from gridhouse.pipelines.detect.meters.transactions import Transactions
 from gridhouse.pipelines.ingest import ingest
-from gridhouse.pipelines.meters.apriori import mine
-from gridhouse.pipelines.meters.settings import Settings
-from gridhouse.pipelines.meters.transactions import Transactions
 from gridhouse.pipelines.simulate.meters import Fleet, FleetFiles, simulate_meters
 from gridhouse.warehouse import connect
-from gridhouse.warehouse.session import fetch_row, fetch_value
+from gridhouse.warehouse.connection import fetch_row, fetch_value
 
 from .measuring import in_own_process, print_table
 

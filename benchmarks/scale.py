@@ -7,7 +7,7 @@ from pathlib import Path
 import duckdb
 
 from gridhouse.warehouse import connect
-from gridhouse.warehouse.session import fetch_value
+from gridhouse.warehouse.connection import fetch_value
 
 from .measuring import Cost, in_own_process, print_table
 from .trials import pmu_rows

@@ -5,7 +5,7 @@ import numpy as np
 from gridhouse.pipelines.detect import detect
 from gridhouse.pipelines.evaluate import evaluate
 from gridhouse.warehouse import connect
-from gridhouse.warehouse.session import fetch_row
+from gridhouse.warehouse.connection import fetch_row
 
 from .measuring import print_table
 from .trials import simulated_house

@@ -2,7 +2,7 @@
 
 import time
 
-from gridhouse.pipelines.detect.power_stream import PowerReader
+from gridhouse.pipelines.detect.flows.power_stream import PowerReader
 from gridhouse.pipelines.detect.signature.frames import read_frames
 from gridhouse.pipelines.detect.signature.job import Settings
 from gridhouse.udfs.signature.memory import Memory

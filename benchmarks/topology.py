@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 from pypower.api import makeLODF, makePTDF
 
-from gridhouse.pipelines.detect import dynwatch
-from gridhouse.pipelines.detect.power_stream import PowerReader
+from gridhouse.pipelines.detect.flows import dynwatch
+from gridhouse.pipelines.detect.flows.power_stream import PowerReader
 from gridhouse.pipelines.ingest import ingest
 from gridhouse.udfs.arrays import FloatArray
-from gridhouse.udfs.graph_distance import FactorCache, Transition
-from gridhouse.udfs.network import Network
+from gridhouse.udfs.grid.graph_distance import FactorCache, Transition
+from gridhouse.udfs.grid.network import Network
 from gridhouse.warehouse import Warehouse, connect
 from gridhouse.warehouse.grids import StoredGrids
 from gridhouse.warehouse.period import ALWAYS

@@ -10,7 +10,7 @@ import polars as pl
 
 from gridhouse.pipelines.ingest import ingest
 from gridhouse.pipelines.simulate.grid import simulate_grid
-from gridhouse.udfs.network import Network
+from gridhouse.udfs.grid.network import Network
 from gridhouse.warehouse import connect
 from gridhouse.warehouse.grids import StoredGrids
 

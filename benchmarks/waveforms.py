@@ -10,7 +10,7 @@ from gridhouse.pipelines.evaluate import evaluate
 from gridhouse.pipelines.ingest import ingest
 from gridhouse.pipelines.simulate.feeder import Scenario, simulate_feeder
 from gridhouse.warehouse import connect
-from gridhouse.warehouse.session import fetch_value
+from gridhouse.warehouse.connection import fetch_value
 
 from .measuring import in_own_process, print_table
 

@@ -27,6 +27,7 @@ Again = Annotated[bool, typer.Option("--again", help="Load a file even if it was
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster that shares the warehouse's folder.")
 ]
+Raw = Annotated[bool, typer.Option("--raw", help="In CSV, do not guard text that a spreadsheet would run.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Start = Annotated[str | None, typer.Option("--from", metavar="TIME", help="Begin at this time.")]
 End = Annotated[str | None, typer.Option("--to", metavar="TIME", help="End just before this time.")]
@@ -34,6 +35,11 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Any other setting; see docs/. May be repeated."),
 ]
+Config = Annotated[Path | None, typer.Option(metavar="FILE", help="Default: ./gridhouse.toml.")]
+
+
+def named_warehouse(context: typer.Context) -> Path | None:
+    return context.obj if context.meta["warehouse_given"] else None
 
 
 def assigned(assignments: list[str] | None) -> dict[str, Any]:

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from .app import app
 
-for _module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-    importlib.import_module(f".{_module.name}", __package__)
+for _module in pkgutil.walk_packages([str(Path(__file__).parent)], f"{__package__}."):
+    importlib.import_module(_module.name)
 
 
 def main() -> None:

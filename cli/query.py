@@ -1,4 +1,4 @@
-"""`gridhouse sql` and `gridhouse export`."""
+"""`gridhouse sql` and `gridhouse query`."""
 
 import sys
 from contextlib import suppress
@@ -7,11 +7,10 @@ from typing import Annotated, Literal
 
 import typer
 
-from .app import app
+from .app import Raw, app
 from .printing import print_columns
 
 Format = Annotated[Literal["table", "csv", "json"], typer.Option("--format", help="How to print rows.")]
-Raw = Annotated[bool, typer.Option("--raw", help="In CSV, do not guard text that a spreadsheet would run.")]
 
 
 @app.command()
@@ -47,8 +46,8 @@ def query(
 
     Example: gridhouse query blind_lines
     """
+    from ..pipelines.common.settings import require_one_of
     from ..pipelines.query import examples, require_grid_for
-    from ..pipelines.settings import require_one_of
     from ..warehouse.model import opening_comment
 
     if name is None:
@@ -87,19 +86,3 @@ def _prompt(warehouse: Path, form: str, raw: bool) -> None:
             except KeyboardInterrupt:
                 pending = ""
                 print()
-
-
-@app.command()
-def export(
-    context: typer.Context,
-    source: Annotated[str, typer.Argument(metavar="NAME_OR_QUERY", help="A table, a view or a query.")],
-    file: Annotated[Path, typer.Argument(metavar="FILE", help=".csv, .csv.gz, .parquet, .jsonl or .xlsx.")],
-    raw: Raw = False,
-) -> None:
-    """Write a table or a query's result to a file.
-
-    Example: gridhouse export events events.xlsx
-    """
-    from ..pipelines.export import export
-
-    print(f"{file}: {export(context.obj, source, file, raw):,} rows.")

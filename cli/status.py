@@ -1,6 +1,4 @@
-"""`gridhouse status` and `gridhouse init`."""
-
-from typing import Annotated
+"""`gridhouse status`."""
 
 import typer
 
@@ -27,18 +25,3 @@ def status(context: typer.Context) -> None:
         print_columns(["no readings after", "until"], (list(gap.values()) for gap in found.gaps))
     print()
     print_columns(["started", "job", "status", "summary"], (list(run.values()) for run in found.runs))
-
-
-@app.command()
-def init(
-    context: typer.Context,
-    timezone: Annotated[str, typer.Option(help="Reads times that carry no zone, and defines a day.")],
-) -> None:
-    """Create a warehouse in a time zone other than UTC, or change the zone of one.
-
-    Example: gridhouse init --timezone Europe/Madrid
-    """
-    from ..pipelines.status import init
-
-    house = init(context.obj, timezone)
-    print(f"{house.path}: times in {house.timezone}.")

@@ -1,9 +1,7 @@
 """Writing a table or a query's result to a file."""
 
 import re
-import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
@@ -12,7 +10,8 @@ from typing import Any
 from ..warehouse import Folder, GridhouseError, connect
 from ..warehouse.errors import full_disk_explained
 from ..warehouse.quoting import literal
-from .progress import following
+from .common.drafts import written_whole
+from .common.progress import following
 from .query import Relation, for_csv, for_json, sql_errors_explained
 
 _SHEET_ROWS = 1_048_576
@@ -39,18 +38,6 @@ def format_of(path: Path) -> str:
         if path.name.lower().endswith(suffix):
             return suffix
     raise GridhouseError(f"{path.name}: unknown format. End the name in one of {', '.join(_WRITERS)}.")
-
-
-@contextmanager
-def written_whole(path: Path) -> Iterator[Path]:
-    """A draft that takes the place of `path` only if the block finishes."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
-    try:
-        yield draft
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _copy(relation: Relation, path: Path, options: str) -> int:

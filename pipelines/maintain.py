@@ -11,13 +11,14 @@ from ..warehouse.catalog import catalog_version
 from ..warehouse.cleanup import expired_files, write_checkpoints
 from ..warehouse.commit import start_run, writer_lock
 from ..warehouse.compaction import compact, planned_merges
+from ..warehouse.connection import fetch_value
 from ..warehouse.errors import full_disk_explained
 from ..warehouse.period import Period
-from ..warehouse.session import fetch_value, open_session
+from ..warehouse.session import open_session
 from ..warehouse.snapshot import Snapshot
-from .progress import track
-from .retention import Expiry, days_to_keep, expiries
-from .settings import build_settings, require
+from .common.progress import track
+from .common.retention import Expiry, days_to_keep, expiries
+from .common.settings import build_settings, require
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from typing import Any
 import duckdb
 
 from ..warehouse import Folder, GridhouseError, connect, model
+from ..warehouse.connection import Connection, fetch_records
 from ..warehouse.quoting import identifier
-from ..warehouse.session import Connection, fetch_records
 
 Relation = duckdb.DuckDBPyRelation
 _TABLE_ROWS = 100

@@ -6,10 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from ..warehouse import Folder, Warehouse, model
-from ..warehouse.commit import repair_catalog, writer_lock
+from ..warehouse.commit import repair_catalog
+from ..warehouse.connection import fetch_records, fetch_row
 from ..warehouse.folder import FORMAT_VERSION
-from ..warehouse.session import fetch_records, fetch_row, open_session
+from ..warehouse.session import open_session
 from ..warehouse.snapshot import Snapshot
+from .init import init
+
+__all__ = ["Status", "StoredTable", "init", "status"]
 
 
 @dataclass(frozen=True)
@@ -45,17 +49,8 @@ def status(warehouse: Folder) -> Status:
                 first, last = fetch_row(db, f"select min({time}), max({time}) from {name}")
                 size = sum(file.path.stat().st_size for file in files)
                 tables.append(StoredTable(name, snapshot.row_count(name), len(files), size, first, last))
-        gaps = fetch_records(db, model.step("longest_gaps"))
+        gaps = fetch_records(db, model.step("status/longest_gaps"))
         runs = fetch_records(
             db, "select started_at, job, status, summary from runs order by run_id desc limit 5"
         )
     return Status(house.path, FORMAT_VERSION, house.timezone, tables, gaps, runs)
-
-
-def init(warehouse: Folder, timezone: str = "UTC") -> Warehouse:
-    """Create a warehouse, or set the time zone of one. Stored times do not move."""
-    house = Warehouse(Warehouse.open_or_create(warehouse).path, timezone)
-    with writer_lock(house):
-        house.save()
-    repair_catalog(house)
-    return house

@@ -2,9 +2,9 @@
 
 from ..warehouse import Folder, Warehouse
 from ..warehouse.commit import start_run
+from ..warehouse.connection import fetch_records, fetch_value
 from ..warehouse.period import MICROSECOND
-from ..warehouse.session import fetch_records, fetch_value
-from .settings import require, require_one_of
+from .common.settings import require, require_one_of
 
 # A verdict can be changed or withdrawn even after a rerun has dropped its event.
 _FACTS = """

@@ -65,7 +65,7 @@ def _by_pair(
 
 
 def _temporal_weights(distances: pa.Array, least_ticks: pa.Array) -> pa.Array:
-    from .weights import temporal_weights
+    from .stats.weights import temporal_weights
 
     values, offsets = _flat(distances)
     return _lists(
@@ -76,7 +76,7 @@ def _temporal_weights(distances: pa.Array, least_ticks: pa.Array) -> pa.Array:
 
 
 def _weighted_quantiles(values: pa.Array, weights: pa.Array, shares: pa.Array) -> pa.Array:
-    from .weights import weighted_quantiles
+    from .stats.weights import weighted_quantiles
 
     unknown = pc.or_(values.is_null(), weights.is_null())
     (flat_values, offsets), (flat_weights, weight_offsets) = (

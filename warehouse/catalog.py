@@ -11,8 +11,9 @@ from tempfile import TemporaryDirectory
 import duckdb
 
 from . import model
+from .connection import Connection, bare_connection
 from .folder import Warehouse, flush_to_disk
-from .session import Connection, bare_connection, create_object, create_objects
+from .session import create_object, create_objects
 from .snapshot import Snapshot
 
 

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from ..udfs.arrays import FloatArray, IntArray
-from ..udfs.graph_distance import FactorCache, Transition
-from ..udfs.network import Network
+from ..udfs.grid.graph_distance import FactorCache, Transition
+from ..udfs.grid.network import Network
+from .connection import Connection, fetch_value
 from .errors import GridhouseError
-from .session import Connection, fetch_value
 
 BEGINNING_US = np.iinfo(np.int64).min
 

@@ -4,7 +4,8 @@ import re
 from typing import Any
 
 from . import model
-from .session import bare_connection, create_object, create_timezone_macro
+from .connection import bare_connection
+from .session import create_object, create_timezone_macro
 from .snapshot import Snapshot
 
 _NOT_CODE = re.compile(r"""'[^']*'|"[^"]*"|--.*""")

@@ -134,8 +134,8 @@ def digest() -> str:
 
 @cache
 def step(name: str) -> str:
-    """A query from sql/steps, ready to be used as a subquery."""
-    return (_SQL / "steps" / f"{name}.sql").read_text("utf-8").rstrip().removesuffix(";") + "\n"
+    """A query from sql/steps, such as "detect/final_scores", ready to be used as a subquery."""
+    return (_SQL / f"steps/{name}.sql").read_text("utf-8").rstrip().removesuffix(";") + "\n"
 
 
 def in_creation_order(names: Iterable[str]) -> list[Table | Definition]:

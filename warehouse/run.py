@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any, cast
 
 from . import model
+from .connection import Connection, fetch_records, fetch_value
 from .delta import DataFile
 from .job_session import JobSession
 from .period import ALWAYS, MICROSECOND, Period
 from .quoting import literal
-from .session import Connection, fetch_records, fetch_value
 from .snapshot import Snapshot
 
 Parameters = Mapping[str, Any] | None

@@ -1,21 +1,24 @@
 """DuckDB connections that see a snapshot of the warehouse."""
 
 import re
-import tempfile
-import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cache
-from pathlib import Path
-from typing import Any
-
-import duckdb
 
 from . import model
+from .connection import Connection, bare_connection, fetch_records, fetch_row, fetch_value
 from .folder import Folder, Warehouse
 from .quoting import literal
 from .snapshot import Snapshot
 
-Connection = duckdb.DuckDBPyConnection
+__all__ = [
+    "Connection",
+    "bare_connection",
+    "connect",
+    "fetch_records",
+    "fetch_row",
+    "fetch_value",
+    "open_session",
+]
 
 # Queries that look at the catalog, or name their tables in strings, need every object.
 _NEEDS_EVERYTHING = re.compile(r"\b(show|information_schema|duckdb_\w+|pg_\w+|sqlite_\w+|pragma|query\w*)\b")
@@ -35,16 +38,6 @@ def open_session(snapshot: Snapshot, for_query: str | None = None, functions: bo
     narrow = for_query is not None and not _NEEDS_EVERYTHING.search(for_query.lower())
     names = re.findall(r"\w+", for_query.lower()) if for_query and narrow else None
     create_objects(db, snapshot, names, functions, comments=functions and not narrow)
-    return db
-
-
-def bare_connection(timezone: str = "UTC", database: str = ":memory:") -> Connection:
-    spill = Path(tempfile.gettempdir()) / f"gridhouse-{uuid.uuid4().hex}"
-    db = duckdb.connect(
-        database, config={"autoinstall_known_extensions": False, "temp_directory": str(spill)}
-    )
-    db.execute(f"set global timezone = {literal(timezone)}")
-    db.execute("set enable_progress_bar_print = false")
     return db
 
 
@@ -99,20 +92,3 @@ def _register_functions(db: Connection, snapshot: Snapshot) -> None:
         return StoredGrids(open_session(snapshot, functions=False))
 
     register_functions(db, grids)
-
-
-def fetch_row(db: Connection, query: str, parameters: Mapping[str, Any] | None = None) -> tuple[Any, ...]:
-    """The first row of a query that is sure to have one."""
-    return db.execute(query, parameters).fetchall()[0]
-
-
-def fetch_value(db: Connection, query: str, parameters: Mapping[str, Any] | None = None) -> Any:
-    return fetch_row(db, query, parameters)[0]
-
-
-def fetch_records(
-    db: Connection, query: str, parameters: Mapping[str, Any] | None = None
-) -> list[dict[str, Any]]:
-    result = db.execute(query, parameters)
-    names = [column[0] for column in result.description]
-    return [dict(zip(names, row, strict=True)) for row in result.fetchall()]

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import pairwise
 
+from .connection import Connection
 from .delta import DataFile
 from .period import Period, from_microseconds
 from .quoting import parquet_scan
-from .session import Connection
 
 _SAMPLES_PER_SLICE = 256
 

@@ -5,10 +5,10 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from . import model
+from .connection import fetch_value
 from .delta import DataFile
 from .quoting import file_literal, identifier, literal, parquet_scan
 from .run import Run
-from .session import fetch_value
 from .slices import time_slices
 
 _SLICE_ROWS = 4_000_000

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...warehouse import Folder, GridhouseError, Warehouse
-from ..progress import warn
+from ..common.progress import warn
 from ..report import report
 from ..report.job import DEMO_INPUTS
 from . import feeder, grid, meters

@@ -6,11 +6,11 @@ from typing import Any
 
 from ...warehouse import Folder, GridhouseError, Warehouse
 from ...warehouse.commit import start_run
+from ...warehouse.connection import fetch_records, fetch_value
 from ...warehouse.period import Period
 from ...warehouse.run import Run
-from ...warehouse.session import fetch_records, fetch_value
-from ..retention import kept_period
-from ..settings import require, require_one_of, setting_names
+from ..common.retention import kept_period
+from ..common.settings import require, require_one_of, setting_names
 from .methods import METHODS, default_methods, method_settings
 from .pending import pending_periods
 

@@ -11,8 +11,8 @@ from types import ModuleType
 from typing import Any
 
 from ...warehouse import Warehouse, connect
-from ...warehouse.session import Connection, fetch_value
-from ..settings import build_settings, require_one_of
+from ...warehouse.connection import Connection, fetch_value
+from ..common.settings import build_settings, require_one_of
 
 
 @dataclass(frozen=True)
@@ -65,13 +65,13 @@ class Method:
 
 METHODS = {
     "signature": Method(".signature", "flows", (_POWER, _GRID, _ON_BRANCHES), _WITH_TOPOLOGY),
-    "dynwatch-local": Method(".dynwatch_local", "flows", (_POWER, _GRID), _WITH_TOPOLOGY),
-    "dynwatch": Method(".dynwatch", "flows", (_POWER, _GRID), _WITH_TOPOLOGY),
-    "gridwatch": Method(".gridwatch", "flows", (_POWER,), ("readings",)),
+    "dynwatch-local": Method(".flows.dynwatch_local", "flows", (_POWER, _GRID), _WITH_TOPOLOGY),
+    "dynwatch": Method(".flows.dynwatch", "flows", (_POWER, _GRID), _WITH_TOPOLOGY),
+    "gridwatch": Method(".flows.gridwatch", "flows", (_POWER,), ("readings",)),
     "limits": Method(".limits", "levels", (_LEVELS,), ("readings", "grid")),
-    "cycle": Method("..waveforms.cycle", "waveforms", (_RECORDS,), ("waveforms", "feeder")),
-    "congo2": Method("..waveforms.congo2", "waveforms", (_RECORDS,), ("waveforms", "feeder")),
-    "itemsets": Method("..meters.detect", "meters", (_METER_EVENTS,), ("meter-events",)),
+    "cycle": Method(".waveforms.cycle", "waveforms", (_RECORDS,), ("waveforms", "feeder")),
+    "congo2": Method(".waveforms.congo2", "waveforms", (_RECORDS,), ("waveforms", "feeder")),
+    "itemsets": Method(".meters.itemsets", "meters", (_METER_EVENTS,), ("meter-events",)),
 }
 
 

@@ -6,14 +6,15 @@ from datetime import datetime
 
 import numpy as np
 
-from ...udfs.outlier_baselines import BASELINES
+from ...udfs.flows.outlier_baselines import BASELINES
 from ...udfs.waveforms.baselines import WAVEFORM_BASELINES
 from ...warehouse import Folder, Warehouse, model
+from ...warehouse.connection import Connection, fetch_records, fetch_row
 from ...warehouse.period import MICROSECOND, Period
-from ...warehouse.session import Connection, fetch_records, fetch_row, open_session
+from ...warehouse.session import open_session
 from ...warehouse.snapshot import Snapshot
-from ..progress import track
-from ..settings import require, require_one_of
+from ..common.progress import track
+from ..common.settings import require, require_one_of
 from .ranking import LabelledTicks, baseline_features, labelled_ticks
 from .waveforms import waveform_measures, waveform_methods_run
 
@@ -112,6 +113,6 @@ def _stored(db: Connection, method: str, ticks: LabelledTicks, tolerance_s: floa
     scores = db.execute(query, {"method": method}).fetchnumpy()
     auc, f_measure = ticks.measures(np.asarray(scores["us"]), np.asarray(scores["score"]))
     (events,) = fetch_records(
-        db, model.step("event_measures"), {"method": method, "tolerance_s": tolerance_s}
+        db, model.step("evaluate/event_measures"), {"method": method, "tolerance_s": tolerance_s}
     )
     return Evaluation(method, auc, f_measure, **events)

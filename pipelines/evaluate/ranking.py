@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...udfs.arrays import BoolArray, FloatArray, IntArray
+from ...warehouse.connection import Connection, fetch_value
 from ...warehouse.period import Period
-from ...warehouse.session import Connection, fetch_value
-from ..settings import require
+from ..common.settings import require
 
 _MOST_CELLS = 50_000_000
 

@@ -7,12 +7,12 @@ import pyarrow as pa
 
 from ...udfs.waveforms.baselines import WAVEFORM_BASELINES
 from ...warehouse import model
+from ...warehouse.connection import Connection, fetch_records
 from ...warehouse.period import Period, to_microseconds
-from ...warehouse.session import Connection, fetch_records
 from ...warehouse.snapshot import Snapshot
-from ..progress import track
-from ..settings import require
-from ..waveforms.records import joined, read_stretches, records_in
+from ..common.progress import track
+from ..common.settings import require
+from ..common.waveform_records import joined, read_stretches, records_in
 
 _MOST_VALUES = 20_000_000
 # With no log to go by, a record that nobody has reviewed is not known to be quiet.
@@ -49,7 +49,7 @@ def waveform_measures(
             else fetch_records(db, stored, {"method": method})
         )
         db.register("_alarms", pa.Table.from_pylist(alarms, _ALARMS))
-        measures += fetch_records(db, model.step("waveform_measures"), {"tolerance_s": tolerance_s})
+        measures += fetch_records(db, model.step("evaluate/waveform_measures"), {"tolerance_s": tolerance_s})
     return measures
 
 

@@ -23,11 +23,11 @@ from ...warehouse.period import MICROSECOND
 from ...warehouse.run import Run
 from ...warehouse.snapshot import Snapshot
 from ...warehouse.upsert import Counts
-from ..progress import following
-from ..settings import build_settings, require_one_of
-from ..workers import on_workers
+from ..common.progress import following
+from ..common.settings import build_settings, require_one_of
+from ..common.tabular.source import TEXT_COPY
+from ..common.workers import on_workers
 from .files import file_digest, file_stamp, find_files, loaded_before
-from .tabular.source import TEXT_COPY
 
 _Result = TypeVar("_Result")
 KINDS = {
@@ -35,11 +35,11 @@ KINDS = {
     "switching": ".switching",
     "labels": ".labels",
     "readings": ".readings",
-    "waveforms": "..waveforms.ingest",
-    "feeder": "..waveforms.ingest_feeder",
-    "meter-events": "..meters.ingest_events",
-    "meters": "..meters.ingest_attributes",
-    "event-codes": "..meters.ingest_codes",
+    "waveforms": ".waveforms.job",
+    "feeder": ".waveforms.feeder",
+    "meter-events": ".meters.events",
+    "meters": ".meters.attributes",
+    "event-codes": ".meters.codes",
 }
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from ...warehouse.run import Run
 from ...warehouse.upsert import Counts
-from .tabular import SUFFIXES, Check, Field, Layout, load_table
-from .tabular import TableOptions as Options
+from ..common.tabular import SUFFIXES, Check, Field, Layout, load_table
+from ..common.tabular import TableOptions as Options
 
 __all__ = ["SUFFIXES", "Options", "load"]
 

@@ -5,10 +5,10 @@ from pathlib import Path
 from ...warehouse import GridhouseError
 from ...warehouse.run import Run
 from ...warehouse.upsert import Counts
+from ..common.tabular import SUFFIXES, TS, Field, Layout, load_table
+from ..common.tabular import TableOptions as Options
+from .grid.topologies import rebuild_topologies as finish
 from .readings import UNKNOWN_BRANCH
-from .tabular import SUFFIXES, TS, Field, Layout, load_table
-from .tabular import TableOptions as Options
-from .topologies import rebuild_topologies as finish
 
 __all__ = ["SUFFIXES", "Options", "finish", "load"]
 

@@ -10,16 +10,16 @@ import numpy as np
 import pyarrow as pa
 
 from ...udfs.arrays import FloatArray, IntArray
+from ...udfs.grid.lodf import DcFlow
+from ...udfs.grid.network import Network
 from ...udfs.locate.angles import AngleModel
 from ...udfs.locate.search import Result, Search, search
-from ...udfs.lodf import DcFlow
-from ...udfs.network import Network
 from ...warehouse import Folder, Warehouse
 from ...warehouse.commit import start_run
 from ...warehouse.grids import StoredGrids
 from ...warehouse.period import Period, to_microseconds
 from ...warehouse.run import Run
-from ..settings import build_settings, require
+from ..common.settings import build_settings, require
 from .stored_angles import StoredAngles, stored_angles
 
 _MOST_CELLS = 30_000_000  # Of readable buses by branches.

@@ -8,8 +8,8 @@ import numpy as np
 from ...udfs.arrays import FloatArray
 from ...warehouse.period import Period, from_microseconds, to_microseconds
 from ...warehouse.run import Run
-from ..detect.ticks import widened
-from ..settings import require
+from ..common.settings import require
+from ..common.ticks import widened
 
 _HISTORY_TICKS = 120
 _HAS_ANGLE = "v_angle_deg is not null and bus_id is not null and coalesce(phase, 'A') = 'A'"

@@ -11,13 +11,13 @@ from typing import Any, get_args, get_type_hints
 from ...warehouse import Folder, GridhouseError, Warehouse
 from ...warehouse.folder import check_timezone
 from .. import maintain
+from ..common.progress import warn
+from ..common.settings import build_settings, require, require_one_of
+from ..common.tabular.encodings import decode
 from ..detect.methods import method_settings
 from ..export import format_of
 from ..ingest.job import kind_module
-from ..ingest.tabular.encodings import decode
-from ..progress import warn
-from ..settings import build_settings, require, require_one_of
-from ..status import init
+from ..init import init
 from .inbox import Inbox
 
 DEFAULT_PATH = Path("gridhouse.toml")

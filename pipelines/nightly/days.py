@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from ...warehouse import Warehouse, model
-from ...warehouse.session import fetch_value, open_session
+from ...warehouse.connection import fetch_value
+from ...warehouse.session import open_session
 from ...warehouse.snapshot import Snapshot
-from ..days import Days
+from ..common.days import Days
 from .steps import Problem
 
 _DATA = ("readings", "records", "meter_events")
@@ -29,7 +30,7 @@ class Agenda:
 
 def agenda(house: Warehouse, day: date) -> Agenda:
     snapshot = Snapshot.latest(house)
-    changes = model.step("changed_days")
+    changes = model.step("nightly/changed_days")
     with open_session(snapshot, changes + _PROBLEMS, functions=False) as db:
         written = dict(db.execute("select day, fingerprint from nights").fetchall())
         last = max((earlier for earlier in written if earlier < day), default=day)

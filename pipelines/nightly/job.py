@@ -14,7 +14,7 @@ import pyarrow as pa
 from ...warehouse import Folder, GridhouseError, Warehouse
 from ...warehouse.commit import catalog_deferred, start_run, taking_turns
 from ...warehouse.upsert import upsert
-from ..days import Days
+from ..common.days import Days
 from ..detect import Detection
 from ..export import export
 from ..ingest import Ingested

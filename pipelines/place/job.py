@@ -7,17 +7,17 @@ from typing import Any, Literal
 import numpy as np
 import pyarrow as pa
 
-from ...udfs import placement
 from ...udfs.arrays import FloatArray
-from ...udfs.network import Network
+from ...udfs.grid.network import Network
+from ...udfs.placement import greedy as placement
 from ...warehouse import Folder, Warehouse
 from ...warehouse.commit import start_run
 from ...warehouse.grids import StoredGrids
 from ...warehouse.run import Run
+from ..common.progress import warn
+from ..common.settings import build_settings, require
+from ..common.tabular import Check, Field, Layout, TableOptions, load_table
 from ..ingest.readings import UNKNOWN_BUS
-from ..ingest.tabular import Check, Field, Layout, TableOptions, load_table
-from ..progress import warn
-from ..settings import build_settings, require
 from ..simulate.grid.plan import numbers_of
 from ..simulate.grid.scenario import PROTOCOLS, Scenario
 from .scenarios import Outages, simulate_outages

@@ -7,17 +7,17 @@ import numpy as np
 from scipy import sparse
 
 from ...udfs.arrays import FloatArray, IntArray
-from ...udfs.gridwatch import LEAST_SPREAD
-from ...udfs.network import Network
-from ...udfs.power_changes import RELATIVE_RESOLUTION, RESOLUTION_MW, PowerBatch
-from ...udfs.power_flow import AcFlow
-from ...udfs.sensor_ticks import sensor_features
+from ...udfs.flows.gridwatch import LEAST_SPREAD
+from ...udfs.flows.power_changes import RELATIVE_RESOLUTION, RESOLUTION_MW, PowerBatch
+from ...udfs.flows.sensor_ticks import sensor_features
+from ...udfs.grid.network import Network
+from ...udfs.grid.power_flow import AcFlow
 from ...warehouse import GridhouseError
-from ..progress import track
-from ..settings import require
+from ..common.progress import track
+from ..common.settings import require
+from ..common.workers import shared_out, spread
 from ..simulate.grid.loads import Loads
 from ..simulate.grid.scenario import Scenario
-from ..workers import shared_out, spread
 
 _Simulated = tuple[
     IntArray, FloatArray, sparse.csr_array, int

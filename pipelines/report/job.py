@@ -6,8 +6,8 @@ from pathlib import Path
 from ...warehouse import Folder, Warehouse
 from ...warehouse.errors import full_disk_explained
 from ...warehouse.snapshot import Snapshot
-from ..export import written_whole
-from ..settings import require
+from ..common.drafts import written_whole
+from ..common.settings import require
 from .page import page
 from .reader import Reader
 from .span import choose_span

@@ -10,14 +10,14 @@ from markupsafe import Markup
 
 from ...warehouse.period import Period
 from ...warehouse.slices import time_slices
-from .evidence import Evidence
-from .findings import MOST_ITEMS, Item, findings
-from .meter_evidence import meter_evidence
 from .reader import Answer, Code, Reader, Row, as_sql
-from .reading_evidence import reading_evidence
+from .sections.evidence import Evidence
+from .sections.findings import MOST_ITEMS, Item, findings
+from .sections.meter_evidence import meter_evidence
+from .sections.reading_evidence import reading_evidence
+from .sections.timeline import timeline
+from .sections.waveform_evidence import waveform_evidence
 from .span import Span
-from .timeline import timeline
-from .waveform_evidence import waveform_evidence
 
 MOST_EVIDENCE = 20
 _EVIDENCE_BYTES = 3_000_000
@@ -76,7 +76,7 @@ def _evidence(reader: Reader, event: Row) -> Evidence:
 
 
 def _meter_pictures(reader: Reader) -> Row | None:
-    from ..meters import pictures  # Slow to import.
+    from .drawings import meters as pictures  # Slow to import.
 
     reader.prepare(" ".join(pictures.queries().values()))
     drawn = [Markup(draw(reader.db)) for draw in (pictures.silhouette_plot, pictures.cluster_plot)]
@@ -116,7 +116,7 @@ def _templates(timezone: str) -> Environment:
         return time if span and span.days.first == local.date() == span.days.last else f"{day(local)} {time}"
 
     environment = Environment(
-        loader=PackageLoader(__package__ or "", "."),
+        loader=PackageLoader(__package__ or "", "templates"),
         autoescape=True,
         undefined=StrictUndefined,
         finalize=_shortened,

@@ -7,9 +7,10 @@ from functools import cache
 from typing import Any
 
 from ...warehouse import model
+from ...warehouse.connection import fetch_records
 from ...warehouse.period import Period
 from ...warehouse.quoting import literal
-from ...warehouse.session import fetch_records, open_session
+from ...warehouse.session import open_session
 from ...warehouse.snapshot import Snapshot
 
 Row = dict[str, Any]

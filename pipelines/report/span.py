@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 from ...warehouse import GridhouseError
 from ...warehouse.period import MICROSECOND, Period
 from ...warehouse.snapshot import Snapshot
-from ..days import Days
-from ..settings import require
+from ..common.days import Days
+from ..common.settings import require
 
 MOST_DAYS = 366
 

@@ -16,14 +16,14 @@ from ...warehouse import Folder, GridhouseError, Warehouse
 from ...warehouse.commit import catalog_deferred, taking_turns
 from ...warehouse.period import MICROSECOND
 from ...warehouse.snapshot import Snapshot
+from ..common.progress import warn
+from ..common.settings import build_settings, require
 from ..detect.methods import method_settings
 from ..ingest.job import kind_module
 from ..maintain import maintain
 from ..nightly.config import DEFAULT_PATH, Config, read_config
 from ..nightly.inbox import Inbox
 from ..nightly.steps import Problem, Steps
-from ..progress import warn
-from ..settings import build_settings, require
 from .folders import Folders
 from .ledger import Ledger
 from .stream import Stream

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...warehouse import Warehouse, connect
+from ...warehouse.connection import fetch_records
 from ...warehouse.quoting import file_literal
-from ...warehouse.session import fetch_records
-from ..export import written_whole
+from ..common.drafts import written_whole
 
 _AT_A_TIME = 1000
 _UNANNOUNCED = """

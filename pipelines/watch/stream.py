@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 from ...warehouse import GridhouseError, Warehouse
 from ...warehouse.folder import flush_to_disk
-from ..ingest.tabular.limits import LONGEST_LINE
+from ..common.tabular.limits import LONGEST_LINE
 from ..nightly.inbox import Inbox
 from ..nightly.steps import Problem, Steps
 

@@ -5,8 +5,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ..arrays import FloatArray, IntArray
-from ..lodf import DcFlow
-from ..network import Network
+from ..grid.lodf import DcFlow
+from ..grid.network import Network
 
 _FIT_BUSES = 300
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import FloatArray
-from ..network import Network
+from ..grid.network import Network
 from .hypotheses import Hypotheses
 from .memory import Channel, Memory, apparent
 from .response import ANGLE, Channels, Response

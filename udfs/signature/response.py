@@ -12,10 +12,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from ..arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from ..lodf import DcFlow, factorise
-from ..network import Network
-from ..power_flow import AcFlow
-from ..sparse_inverse import inverse_entries
+from ..grid.lodf import DcFlow, factorise
+from ..grid.network import Network
+from ..grid.power_flow import AcFlow
+from ..grid.sparse_inverse import inverse_entries
 
 _LEVEL_STEPS = (-0.3, -0.15, 0.15, 0.3)
 _SOLVE_COLUMNS = 64

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import FloatArray
-from ..network import Network
+from ..grid.network import Network
 from . import level
 from .expectation import Expectation, locate_channel
 from .hypotheses import Hypotheses

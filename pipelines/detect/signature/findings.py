@@ -49,7 +49,8 @@ def store_findings(run: Run, findings: Collection[Finding], period: Period) -> N
     rows = [asdict(finding) | {"candidates": list(map(tuple, finding.candidates))} for finding in findings]
     run.db.register("_findings", pa.Table.from_pylist(rows, _FINDINGS))
     run.db.execute(
-        f"create or replace temp table _found as {model.step('signature_events')}", {"period_end": period.end}
+        f"create or replace temp table _found as {model.step('detect/signature_events')}",
+        {"period_end": period.end},
     )
     run.db.execute(
         "create or replace temp table _outdated as select event_id from events"

@@ -9,7 +9,7 @@ from ....udfs.signature.memory import Channel
 from ....udfs.signature.tracker import Frames
 from ....warehouse.grids import StoredGrids
 from ....warehouse.period import Period
-from ..power_stream import PowerReader
+from ..flows.power_stream import PowerReader
 
 _MOST_CELLS = 4_000_000
 

@@ -11,10 +11,10 @@ from ....udfs.signature.tracker import Tracker
 from ....warehouse.grids import StoredGrids
 from ....warehouse.period import Period
 from ....warehouse.run import Run
-from ...progress import track, warn
-from ...retention import kept_period
-from ...settings import require
-from ..power_stream import PowerReader
+from ...common.progress import track, warn
+from ...common.retention import kept_period
+from ...common.settings import require
+from ..flows.power_stream import PowerReader
 from . import states
 from .findings import METHOD, store_findings, store_ticks
 from .frames import read_frames

@@ -1,6 +1,6 @@
 """Sensor readings: in the plain form, or as PMUs and historians export them."""
 
-from ..tabular import SUFFIXES
+from ...common.tabular import SUFFIXES
 from .job import stage, store
 from .options import Options
 from .places import UNKNOWN_BRANCH, UNKNOWN_BUS

@@ -21,8 +21,8 @@ import pyarrow.parquet as pq
 from ....warehouse.delta import DataFile
 from ....warehouse.period import Period, from_microseconds
 from ....warehouse.run import Run
-from ..tabular import Column, TextTable
-from ..tabular.limits import LONGEST_LINE
+from ...common.tabular import Column, TextTable
+from ...common.tabular.limits import LONGEST_LINE
 from .power import MAGNITUDES, MEASURES
 
 STORED_IDS = ("sensor_id", "terminal", "bus_id", "branch_id", "phase")

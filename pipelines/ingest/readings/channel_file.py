@@ -6,9 +6,9 @@ from pathlib import Path
 
 from ....warehouse import GridhouseError
 from ....warehouse.run import Run
-from ..tabular import Check, Field, TableOptions, read_table
-from ..tabular.conversions import listed
-from ..tabular.fields import split_remark
+from ...common.tabular import Check, Field, TableOptions, read_table
+from ...common.tabular.conversions import listed
+from ...common.tabular.fields import split_remark
 from .channels import PHASE_PAIRS, PHASES, POSITIVE_SEQUENCE, QUANTITIES, Channel, unit_called
 from .places import PLACES, against_grid
 

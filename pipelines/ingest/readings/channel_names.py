@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from ..tabular.fields import split_remark
+from ...common.tabular.fields import split_remark
 from .channel_words import Word, channel_part, is_other_thing, words_of
 from .channels import POSITIVE_SEQUENCE, QUANTITIES, Channel, unit_called
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from ....warehouse import GridhouseError
 from ....warehouse.quoting import literal, parquet_scan
 from ....warehouse.run import Run
-from ..tabular import TS, Column, Field, TableReader, TextTable, match_headers
-from ..tabular.fields import split_remark
+from ...common.tabular import TS, Column, Field, TableReader, TextTable, match_headers
+from ...common.tabular.fields import split_remark
 from .channel_file import overruled
 from .channel_names import read_names
 from .channels import Channel

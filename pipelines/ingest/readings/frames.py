@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ....warehouse.connection import fetch_value
 from ....warehouse.quoting import literal
 from ....warehouse.run import Run
-from ....warehouse.session import fetch_value
-from ...progress import warn
+from ...common.progress import warn
 
 _RATES = (1, 2, 4, 5, 6, 10, 12, 15, 20, 24, 25, 30, 48, 50, 60, 100, 120, 200, 240)
 _EVERY_RATE = 1200  # Their least common multiple.

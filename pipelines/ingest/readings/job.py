@@ -7,8 +7,8 @@ from ....warehouse.delta import DataFile
 from ....warehouse.quoting import parquet_scan
 from ....warehouse.run import Run
 from ....warehouse.upsert import Counts
-from .. import tabular
-from ..tabular import Staged, TextTable
+from ...common import tabular
+from ...common.tabular import Staged, TextTable
 from . import long, plain
 from .channel_file import read_channel_file
 from .channel_names import is_channel_name, read_names

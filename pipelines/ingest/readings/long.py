@@ -6,12 +6,12 @@ from dataclasses import replace
 import duckdb
 import pyarrow as pa
 
+from ....warehouse.connection import fetch_row
 from ....warehouse.delta import DataFile
-from ....warehouse.session import fetch_row
 from ....warehouse.upsert import Counts
-from ...progress import warn
-from ..tabular import Column, Field, TableReader, TextTable, match_headers
-from ..tabular.loading import note_unread
+from ...common.progress import warn
+from ...common.tabular import Column, Field, TableReader, TextTable, match_headers
+from ...common.tabular.loading import note_unread
 from .export import PLACE_COLUMNS, Export, described
 from .frames import aligned_time
 from .power import MEASURES

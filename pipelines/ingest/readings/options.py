@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from ...settings import require
-from ..tabular import TableOptions
+from ...common.settings import require
+from ...common.tabular import TableOptions
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The columns that say where a reading was taken, and their checks."""
 
 from ....warehouse.run import Run
-from ..tabular import Check, Field
+from ...common.tabular import Check, Field
 
 PLACES = (
     Field(

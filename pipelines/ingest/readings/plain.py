@@ -8,9 +8,9 @@ import pyarrow as pa
 from ....warehouse import GridhouseError
 from ....warehouse.delta import DataFile
 from ....warehouse.run import Run
-from ..tabular import TS, Check, Field, TableReader, TextTable, match_headers
-from ..tabular.loading import note_unread
-from ..tabular.times import has_offsets
+from ...common.tabular import TS, Check, Field, TableReader, TextTable, match_headers
+from ...common.tabular.loading import note_unread
+from ...common.tabular.times import has_offsets
 from .blocks import STORED_IDS, Ids, NotPlain, stage_blocks
 from .options import Options
 from .places import NO_PHASE, PHASE, PLACES, against_grid, terminal_name

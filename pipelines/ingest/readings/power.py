@@ -1,7 +1,7 @@
 """Power from phasors: S = V I*."""
 
+from ....warehouse.connection import fetch_value
 from ....warehouse.run import Run
-from ....warehouse.session import fetch_value
 from .options import Options
 
 PHASORS = ("v_pu", "v_kv", "v_angle_deg", "i_pu", "i_a", "i_angle_deg")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from ....warehouse import GridhouseError
-from ...progress import warn
+from ...common.progress import warn
 from .channels import PHASES, Channel
 from .options import Options
 

@@ -3,11 +3,11 @@
 from collections.abc import Collection
 
 from ....warehouse import GridhouseError
+from ....warehouse.connection import fetch_row, fetch_value
 from ....warehouse.delta import DataFile
-from ....warehouse.session import fetch_row, fetch_value
 from ....warehouse.upsert import Counts
-from ..tabular import Column, Field, TableReader
-from ..tabular.loading import note_unread
+from ...common.tabular import Column, Field, TableReader
+from ...common.tabular.loading import note_unread
 from .export import PLACE_COLUMNS, Export, described
 from .power import MEASURES
 

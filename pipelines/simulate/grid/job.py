@@ -12,10 +12,10 @@ import pyarrow.parquet as pq
 from ....warehouse import Folder, Warehouse, connect
 from ....warehouse.grids import StoredGrids
 from ....warehouse.period import to_microseconds
-from ...export import written_whole
-from ...progress import track
-from ...settings import build_settings, require_one_of
-from ...workers import spread
+from ...common.drafts import written_whole
+from ...common.progress import track
+from ...common.settings import build_settings, require_one_of
+from ...common.workers import spread
 from .metering import readings
 from .plan import Plan
 from .scenario import PROTOCOLS, Scenario

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from ....udfs.arrays import ComplexArray, FloatArray
-from ....udfs.network import Network
+from ....udfs.grid.network import Network
+from ...common.settings import require
+from ...common.tabular import TS, Column, Field, TableOptions, TableReader, open_table
 from ...ingest.job import trial_run
-from ...ingest.tabular import TS, Column, Field, TableOptions, TableReader, open_table
-from ...settings import require
 from .scenario import Scenario
 
 

@@ -8,10 +8,10 @@ from functools import lru_cache
 import numpy as np
 
 from ....udfs.arrays import ComplexArray, IntArray
-from ....udfs.network import Network
-from ....udfs.power_flow import AcFlow
+from ....udfs.grid.network import Network
+from ....udfs.grid.power_flow import AcFlow
 from ....warehouse import GridhouseError
-from ...settings import require
+from ...common.settings import require
 from .loads import Loads
 from .scenario import Scenario
 

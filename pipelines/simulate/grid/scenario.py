@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...settings import require
+from ...common.settings import require
 
 
 @dataclass(frozen=True)

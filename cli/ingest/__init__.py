@@ -1,0 +1,71 @@
+"""`gridhouse ingest`: the options that every table shares."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..app import Again, Scheduler, ingest_app
+
+
+def _text(metavar: str, help_text: str) -> tuple[Any, None]:
+    return Annotated[str | None, typer.Option(metavar=metavar, help=help_text)], None
+
+
+def _switch(flag: str, help_text: str) -> tuple[Any, bool]:
+    return Annotated[bool, typer.Option(flag, help=help_text)], False
+
+
+TIME_OPTIONS = ("timezone", "date_order", "time_format", "repeated_hour")
+TABLE_OPTIONS: dict[str, tuple[Any, Any]] = {
+    "dry_run": _switch("--dry-run", "Show how each column will be read, and load nothing."),
+    "skip_bad_rows": _switch("--skip-bad-rows", "Keep bad rows in `rejected_rows`, and load the rest."),
+    "timezone": _text("ZONE", "Of times that carry none. Default: the warehouse's."),
+    "date_order": _text("ORDER", "dmy, mdy or ymd, for dates such as 03/04/2026."),
+    "time_format": _text("FORM", "epoch, excel, or a pattern such as %d/%m/%Y %H:%M."),
+    "repeated_hour": _text("WHICH", "earlier, later or in-order, for the hour that the clocks repeat."),
+    "decimal": _text("MARK", "point or comma."),
+    "encoding": _text("NAME", "Such as cp1251. Default: UTF-8 or UTF-16, or else a guess with a warning."),
+    "sheet": _text("NAME", "Of a workbook with several."),
+    "rename": (
+        Annotated[
+            list[str] | None,
+            typer.Option(metavar="HEADER=NAME", help="Read a column as that. May be repeated."),
+        ],
+        None,
+    ),
+    "again": (Again, False),
+    "scheduler": (Scheduler, None),
+}
+
+
+def load(context: typer.Context, kind: str, files: list[Path], **options: Any) -> None:
+    from ...pipelines.ingest import ingest
+
+    for result in ingest(context.obj, kind, files, **options):
+        print(result)
+        if options.get("dry_run"):
+            print("".join(f"  {note}\n" for note in result.notes), end="")
+    if options.get("dry_run"):
+        print("This was a dry run. Nothing was loaded.")
+
+
+def table_command(
+    kind: str, without: tuple[str, ...] = ()
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Make `ingest KIND` of a function whose `**options` receives the options common to all tables."""
+
+    def register(command: Callable[..., None]) -> Callable[..., None]:
+        own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
+        shared = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+            for name, (annotation, default) in TABLE_OPTIONS.items()
+            if name not in without
+        ]
+        vars(command)["__signature__"] = inspect.Signature([*own, *shared])
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *shared)}
+        return ingest_app.command(kind)(command)
+
+    return register

@@ -1,0 +1,43 @@
+"""`gridhouse ingest` for grids."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..app import Files
+from . import TIME_OPTIONS, load, table_command
+
+
+@table_command("grid", without=(*TIME_OPTIONS, "skip_bad_rows", "scheduler"))
+def grid(
+    context: typer.Context,
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="MATPOWER .m, PSS/E .raw, pandapower .json, or a table of branches."
+        ),
+    ],
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Load it as a snapshot from this time on.")
+    ] = None,
+    buses: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The table of buses for a table of branches.")
+    ] = None,
+    base_mva: Annotated[float | None, typer.Option(help="Of such tables. Default: 100.")] = None,
+    **options: Any,
+) -> None:
+    """Load a grid model. A branch's id is its row number, from 1.
+
+    Example: gridhouse ingest grid case118.m
+    """
+    load(context, "grid", [file], at=at, buses=buses, base_mva=base_mva, **options)
+
+
+@table_command("switching")
+def switching(context: typer.Context, files: Files, **options: Any) -> None:
+    """Load announced switching: ts, branch_id, in_service. Entries may be late or out of order.
+
+    Example: gridhouse ingest switching switching.csv
+    """
+    load(context, "switching", files, **options)

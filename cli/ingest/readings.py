@@ -1,0 +1,49 @@
+"""`gridhouse ingest` for readings."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..app import Files
+from . import load, table_command
+
+
+@table_command("readings")
+def readings(
+    context: typer.Context,
+    files: Files,
+    base_mva: Annotated[
+        float | None, typer.Option(help="Base of per-unit currents. Default: the grid's.")
+    ] = None,
+    voltage: Annotated[
+        str | None, typer.Option(help="What a voltage with no phase is: line-to-line or line-to-neutral.")
+    ] = None,
+    channels: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table that says what each channel measures.")
+    ] = None,
+    sensor: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Of channels that name none. Default: from the file's name."),
+    ] = None,
+    angle_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="deg or rad, where none is given.")
+    ] = None,
+    voltage_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="V, kV or pu, likewise.")] = None,
+    power_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="W, kW or MW, likewise.")] = None,
+    rate: Annotated[
+        float | None, typer.Option(help="Frames a second, to line times up on. 0 leaves them as they are.")
+    ] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Time zero of a file that counts seconds, or has no times."),
+    ] = None,
+    **options: Any,
+) -> None:
+    """Load sensor readings: power or phasors, in the plain form or as a PMU or a historian exports them.
+
+    Example: gridhouse ingest readings exports/*.csv
+    """
+    units = {"angle_unit": angle_unit, "voltage_unit": voltage_unit, "power_unit": power_unit}
+    options |= {"base_mva": base_mva, "voltage": voltage, "channels": channels, "sensor": sensor}
+    load(context, "readings", files, rate=rate, start=start, **units, **options)

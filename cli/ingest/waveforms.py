@@ -1,0 +1,37 @@
+"""`gridhouse ingest` for waveforms."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..app import Files
+from . import load, table_command
+
+
+@table_command("waveforms")
+def waveforms(
+    context: typer.Context,
+    files: Files,
+    mapping: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of channel, sensor_id, quantity and phase.")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Time zero of a CSV record whose times are seconds.")
+    ] = None,
+    **options: Any,
+) -> None:
+    """Load waveform records: COMTRADE (.cfg with its .dat, or .cff), or CSV with a column per channel.
+
+    Example: gridhouse ingest waveforms relay/*.cfg
+    """
+    load(context, "waveforms", files, mapping=mapping, start=start, **options)
+
+
+@table_command("feeder")
+def feeder(context: typer.Context, files: Files, **options: Any) -> None:
+    """Load where the waveform sensors lie: sensor_id, parent_sensor_id, section.
+
+    Example: gridhouse ingest feeder feeder.csv
+    """
+    load(context, "feeder", files, **options)

@@ -1,0 +1,50 @@
+"""`gridhouse place`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .app import Assignments, Scheduler, Seed, app, assigned
+from .printing import print_columns
+
+
+@app.command()
+def place(
+    context: typer.Context,
+    budget: Annotated[
+        float, typer.Option(metavar="K", help="How many sensors to add, or with --costs their total cost.")
+    ],
+    keep: Annotated[
+        str | None, typer.Option(metavar="BUS,...", help="Sensors that are not in the readings yet.")
+    ] = None,
+    exclude: Annotated[
+        str | None, typer.Option(metavar="BUS,...", help="Buses that cannot take one.")
+    ] = None,
+    costs: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="bus_id, cost. Other buses cost 1.")
+    ] = None,
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Plan as if today's sensors were not there.")
+    ] = False,
+    seed: Seed = 0,
+    settings: Assignments = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Choose buses for new sensors, on simulated outages. The curves are in `placements`.
+
+    Example: gridhouse place --budget 10 --exclude 4,17
+    """
+    from ..pipelines.place import place
+
+    given = {"keep": keep, "exclude": exclude, "costs": costs, "fresh": fresh, "seed": seed} | assigned(
+        settings
+    )
+    found = place(context.obj, budget, scheduler=scheduler, **given)
+    rows = [[one.method, one.coverage[-1], one.evidence[-1], one.optimum_bound] for one in found]
+    print_columns(
+        ["method", "coverage", "evidence", "optimum at most"],
+        [["today", found[0].coverage[0], found[0].evidence[0], None], *rows],
+    )
+    for one in found[:2]:
+        print(f"\nFor {one.method}, add buses {', '.join(one.bus_ids)}.")

@@ -1,0 +1,1 @@
+"""`gridhouse simulate`."""

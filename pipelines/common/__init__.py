@@ -1,0 +1,1 @@
+"""What several stages share: settings, progress, workers, days and the table reader."""

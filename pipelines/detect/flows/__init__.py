@@ -1,0 +1,1 @@
+"""The detectors that judge power flows by their own past."""

@@ -1,0 +1,1 @@
+"""Finding the meters that are worth a visit."""

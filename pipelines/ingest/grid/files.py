@@ -1,0 +1,174 @@
+"""Reading a grid file, and checking the result. No file is ever executed."""
+
+import codecs
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from ....warehouse import GridhouseError
+from ...common.progress import warn
+from .matpower.case import read_matpower
+from .pandapower.network import read_pandapower
+from .parts import Parts, Unreadable
+from .psse.raw import read_raw
+
+_READERS: dict[str, Callable[[str], Parts]] = {
+    ".m": read_matpower,
+    ".raw": read_raw,
+    ".json": read_pandapower,
+}
+SUFFIXES = tuple(_READERS)
+_LARGEST_FILE_MB = 500
+_MOST_PROBLEMS = 20
+
+
+def _schema(**names_by_type: str) -> dict[str, pl.DataType]:
+    types = {"text": pl.String(), "numbers": pl.Float64(), "flags": pl.Boolean()}
+    return {name: types[kind] for kind, names in names_by_type.items() for name in names.split()}
+
+
+_BUS = _schema(
+    text="bus_id kind area zone", numbers="base_kv load_mw load_mvar shunt_mw shunt_mvar v_pu v_angle_deg"
+)
+_BRANCH = _schema(
+    text="branch_id from_bus_id to_bus_id",
+    numbers="r_pu x_pu from_g_pu from_b_pu to_g_pu to_b_pu tap_ratio shift_deg rating_mva",
+    flags="in_service",
+)
+_GENERATOR = _schema(text="bus_id", numbers="p_mw q_mvar v_setpoint_pu")
+
+
+@dataclass(frozen=True)
+class GridFile:
+    """Frames with the columns of `grid_buses`, `grid_branches` and `grid_generators`."""
+
+    base_mva: float
+    buses: pl.DataFrame
+    branches: pl.DataFrame
+    generators: pl.DataFrame
+
+
+def read_grid(path: Path) -> GridFile:
+    reader = _READERS.get(path.suffix.lower())
+    if reader is None:
+        raise GridhouseError(
+            f"{path.name}: unknown kind of grid file. "
+            "Give a MATPOWER .m, PSS/E .raw or pandapower .json file, or a table of branches."
+        )
+    if path.stat().st_size > _LARGEST_FILE_MB * 1e6:
+        raise GridhouseError(f"{path.name} is over {_LARGEST_FILE_MB} MB, which no grid is. Check the file.")
+    try:
+        return checked_grid(path, reader(_decoded(path.read_bytes())))
+    except Unreadable as fault:
+        raise GridhouseError(f"{path.name}{fault}") from None
+    except RecursionError:
+        raise GridhouseError(f"{path.name}: its brackets nest too deeply. Export the case again.") from None
+    except (ArithmeticError, ValueError) as error:
+        raise GridhouseError(
+            f"{path.name}: a value is out of range ({error}). Export the case again."
+        ) from None
+
+
+def checked_grid(path: Path, parts: Parts) -> GridFile:
+    """As in a power flow, nothing at an isolated bus is in service."""
+    isolated = {bus.bus_id for bus in parts.buses if bus.kind == "ISOLATED"}
+    parts.generators = [unit for unit in parts.generators if unit.bus_id not in isolated]
+    for branch in parts.branches:
+        branch.in_service &= branch.from_bus_id not in isolated and branch.to_bus_id not in isolated
+    grid = GridFile(parts.base_mva, _buses(parts), _branches(parts), _generators(parts))
+    if problems := [f"{path.name}{problem}" for problem in _problems(parts, grid)]:
+        more = [f"{path.name}: and {len(problems) - _MOST_PROBLEMS:,} more."] * (
+            len(problems) > _MOST_PROBLEMS
+        )
+        raise GridhouseError("\n".join([*problems[:_MOST_PROBLEMS], *more]))
+    if parts.omissions:
+        warn(f"{path.name}: the model leaves out {'; '.join(parts.omissions[:_MOST_PROBLEMS])}.")
+    return grid
+
+
+def _decoded(content: bytes) -> str:
+    """Only names and comments go beyond ASCII, so any legacy code page can pass for Latin-1."""
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = content.decode("utf-16", "replace")
+    elif b"\0" in content[:2]:
+        text = content.decode("utf-16-le" if content[0] else "utf-16-be", "replace")
+    else:
+        try:
+            text = content.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = content.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+    if "\0" in text.rstrip("\0") or not text.strip():
+        raise Unreadable("", "it is empty, or is not text. Export the case as text.")
+    return text.rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _buses(parts: Parts) -> pl.DataFrame:
+    rows = [
+        (b.bus_id, b.kind, b.area, b.zone, b.base_kv, *_flat(b.load, b.shunt), b.v_pu, b.v_angle_deg)
+        for b in parts.buses
+    ]
+    return pl.DataFrame(rows, _BUS, orient="row")
+
+
+def _branches(parts: Parts) -> pl.DataFrame:
+    rows = [
+        (
+            b.branch_id or str(number),
+            b.from_bus_id,
+            b.to_bus_id,
+            *_flat(b.impedance, b.from_shunt, b.to_shunt),
+            b.tap_ratio,
+            b.shift_deg,
+            b.rating_mva if 0 < b.rating_mva < math.inf else None,
+            b.in_service,
+        )
+        for number, b in enumerate(parts.branches, 1)
+    ]
+    return pl.DataFrame(rows, _BRANCH, orient="row")
+
+
+def _generators(parts: Parts) -> pl.DataFrame:
+    rows = [(unit.bus_id, *_flat(unit.output), unit.v_setpoint_pu) for unit in parts.generators]
+    return pl.DataFrame(rows, _GENERATOR, orient="row")
+
+
+def _flat(*values: complex) -> list[float]:
+    return [part for value in values for part in (value.real, value.imag)]
+
+
+def _problems(parts: Parts, grid: GridFile) -> Iterator[Unreadable]:
+    if not 0 < grid.base_mva < math.inf:
+        yield Unreadable("", f"the base is {grid.base_mva:g} MVA. Give a positive one.")
+    if not parts.branches:
+        yield Unreadable("", "it has no branches. Export the whole case again.")
+    for label, ids in (("bus", grid.buses["bus_id"]), ("branch", grid.branches["branch_id"])):
+        for name, count in Counter(ids).items():
+            if count > 1:
+                yield Unreadable("", f"{label} {name} is listed {count} times. Keep one.")
+    known = grid.buses["bus_id"].implode()
+    for elements, frame in (
+        (parts.buses, grid.buses),
+        (parts.branches, grid.branches),
+        (parts.generators, grid.generators),
+    ):
+        for values in frame.iter_columns():
+            if values.name.endswith("bus_id"):
+                wrong, message = (
+                    ~values.is_in(known),
+                    "bus {} is not listed. Add the bus, or correct its number.",
+                )
+            elif values.name == "tap_ratio":
+                wrong, message = (
+                    ~values.is_finite() | (values <= 0),
+                    "tap_ratio is {}. Give a positive number.",
+                )
+            elif values.dtype == pl.Float64:
+                wrong, message = ~values.is_finite(), values.name + " is {}. Give a number."
+            else:
+                continue
+            for row in wrong.arg_true():
+                yield Unreadable(elements[row].place, message.format(values[row]))

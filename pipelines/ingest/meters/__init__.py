@@ -1,0 +1,1 @@
+"""Smart meters' event logs, attributes and event codes."""

@@ -1,0 +1,1 @@
+"""Waveform records, and the feeders on which they were taken."""

@@ -1,1 +1,0 @@
-"""Smart-meter event logs: loading them, and finding the meters that are worth a visit."""

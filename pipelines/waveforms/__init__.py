@@ -1,1 +1,0 @@
-"""Waveform records: reading and storing them, and the `cycle` and `congo2` detectors."""

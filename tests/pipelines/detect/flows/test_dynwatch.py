@@ -1,0 +1,81 @@
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+from grids import START, awkward_readings, case_text, ingest_frame, rows, simulated
+
+from gridhouse.pipelines.detect import detect
+from gridhouse.pipelines.detect.flows import power_stream
+from gridhouse.pipelines.evaluate import evaluate
+from gridhouse.pipelines.ingest import ingest
+from gridhouse.warehouse import model
+
+MESH = [
+    (1, 2, 0.1),
+    (1, 3, 0.2),
+    (1, 4, 0.1),
+    (3, 4, 0.3),
+    (3, 2, 0.25),
+    (2, 5, 0.1),
+    (5, 4, 0.1),
+    (5, 6, 0.1),
+    (5, 6, 0.2),
+]
+TERMINALS = (("1", "1"), ("1", "2"), ("1", "3"), ("2", "1"), ("3", "4"), ("3", "5"))
+
+
+def switched_house(house, write, seed):
+    ingest(house, "grid", write("g.m", case_text(MESH)))
+    log = [(20, 6, 0), (45, 6, 1), (45, 8, 0), (52, 4, 0), (90, 8, 1), (90, 4, 1), (110, 6, 0)]
+    lines = (
+        f"{START + timedelta(minutes=tick - 0.5 * seed)},{branch},{state}\n" for tick, branch, state in log
+    )
+    ingest(house, "switching", write("s.csv", "ts,branch_id,in_service\n" + "".join(lines)))
+    return awkward_readings(seed, 130, TERMINALS)
+
+
+@pytest.mark.parametrize(("method", "seed"), [("dynwatch", 0), ("dynwatch-local", 1), ("dynwatch-local", 2)])
+def test_kernel_equals_the_sql(house, write, method, seed, monkeypatch):
+    monkeypatch.setattr(power_stream, "SLICE_ROWS", 256)
+    ingest_frame(house, switched_house(house, write, seed))
+    detect(house, method, window=50)
+    query = (
+        model.sql_files("queries")["dynwatch_scores"].replace("480 preceding", "50 preceding").rstrip(";\n")
+    )
+    if method == "dynwatch":
+        query = query.replace("sensor_id, resolution_mw, 4", "null, resolution_mw, 4").replace(
+            "sensor_id, 0.05", "null, 0.05"
+        )
+    expected = rows(house, f"select max(score) from ({query}) group by ts order by ts")
+    found = rows(house, "select score from tick_scores order by ts")
+    assert sum(score is not None for (score,) in found) > 90
+    np.testing.assert_allclose(np.array(found, float), np.array(expected, float), rtol=1e-8)
+
+
+def test_increments_equal_one_batch(house, write):
+    readings, cut = switched_house(house, write, 0), START + timedelta(minutes=92)
+    ingest_frame(house, readings.filter(pl.col("ts") < cut), "early")
+    detect(house, "dynwatch-local", window=20)
+    ingest_frame(house, readings, "all")
+    detect(house, "dynwatch-local", cut, window=20)
+    in_parts = rows(house, "from tick_scores order by ts")
+    detect(house, "dynwatch-local", window=20)
+    assert in_parts == rows(house, "from tick_scores order by ts")
+
+
+def test_announced_switching_is_no_alarm_and_outages_still_are(house):
+    simulated(house, "case57", "dynwatch", ticks=600, sensors=12, outages=20, warm_up=100)
+    for method in ("gridwatch", "dynwatch", "dynwatch-local"):
+        detect(house, method)
+    at_switches = dict(
+        rows(
+            house,
+            "select method, count(*) filter (is_alarm) from tick_scores"
+            " where ts in (select ts from switching) group by 1",
+        )
+    )
+    assert at_switches["gridwatch"] >= 3
+    assert at_switches["dynwatch"] == at_switches["dynwatch-local"] == 0
+    found = {result.method: result.f_measure for result in evaluate(house)}
+    assert min(found["dynwatch"], found["dynwatch-local"]) > max(found["gridwatch"], 0.5)

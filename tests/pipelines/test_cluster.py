@@ -1,0 +1,153 @@
+"""Against a real `dask scheduler` and two `dask worker` processes on loopback."""
+
+import json
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import polars as pl
+import pytest
+from distributed import Client
+from grids import matpower_case, rows
+
+from gridhouse.pipelines.detect import detect
+from gridhouse.pipelines.detect.flows import power_stream
+from gridhouse.pipelines.detect.limits import job as limits
+from gridhouse.pipelines.ingest import ingest
+from gridhouse.pipelines.nightly import nightly
+from gridhouse.pipelines.place import place
+from gridhouse.pipelines.simulate.feeder import Scenario, simulate_feeder
+from gridhouse.pipelines.simulate.grid import simulate_grid
+
+pytestmark = pytest.mark.xdist_group("cluster")
+DASK = Path(sys.executable).with_name("dask")
+SCENARIO = {"ticks": 600, "warm_up": 48, "sensors": 8, "outages": 15, "seed": 2}
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.folder, self.processes = folder, []
+        card = folder / "scheduler.json"
+        self.start("scheduler", "--port", "0", "--scheduler-file", card)
+        deadline = time.monotonic() + 120
+        while not (card.exists() and card.read_text().endswith("}")):
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+        self.address = json.loads(card.read_text())["address"]
+        self.workers = [self.add_worker() for _ in range(2)]
+        self.client = Client(self.address, set_as_default=False)
+        self.client.wait_for_workers(2, timeout=120)
+
+    def start(self, *words):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        self.processes.append(
+            subprocess.Popen([DASK, *words, *local], cwd=self.folder, stderr=subprocess.DEVNULL)
+        )
+        return self.processes[-1]
+
+    def add_worker(self):
+        return self.start("worker", self.address, "--no-nanny", "--nthreads", "1")
+
+    def tasks_run(self):
+        return self.client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    started = Cluster(tmp_path_factory.mktemp("cluster"))
+    yield started
+    started.client.close()
+    for process in started.processes:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    """A warehouse made without a cluster, beside its inputs."""
+    folder = tmp_path_factory.mktemp("local")
+    ingest(folder / "house", "grid", matpower_case("case30"))
+    made = simulate_grid(folder / "house", folder, **SCENARIO)
+    (folder / "in").mkdir()
+    for (bus,), own in pl.read_parquet(made.readings).group_by("bus_id"):
+        own.write_csv(folder / "in" / f"{bus}.csv")
+    ingest(folder / "house", "switching", made.switching)
+    ingest(folder / "house", "readings", folder / "in")
+    return folder / "house"
+
+
+@pytest.fixture
+def twin(house, local, monkeypatch):
+    """The same grid, and slices small enough to be shared out."""
+    monkeypatch.setattr(power_stream, "SLICE_ROWS", 2000)
+    monkeypatch.setattr(limits, "_SLICE_ROWS", 4000)
+    ingest(house, "grid", matpower_case("case30"))
+    ingest(house, "switching", local.with_name("switching.csv"))
+    return house
+
+
+def assert_same(house, local, *tables):
+    for table in tables:
+        assert rows(house, f"from {table} order by all") == rows(local, f"from {table} order by all") != []
+
+
+def test_a_nightly_run_on_the_cluster_equals_the_local_one(cluster, local, twin, write):
+    config = write(
+        "gridhouse.toml",
+        "settle_s = 0\nmethods = ['gridwatch', 'limits']\n[settings.limits]\nsag_pu = 0.99\n"
+        f"[[inbox]]\nfolder = '{local.with_name('in')}'\nkind = 'readings'\n",
+    )
+    before = cluster.tasks_run()
+    assert nightly(twin, "2026-01-20", config, scheduler=cluster.address).problems == []
+    assert cluster.tasks_run() - before >= 8 + 2 + 2
+    detect(local, "gridwatch")
+    detect(local, "limits", sag_pu=0.99)
+    of_both = "where method in ('gridwatch', 'limits')"
+    assert_same(twin, local, "readings", f"tick_scores {of_both}", f"events {of_both}", "limit_excursions")
+
+
+def test_simulate_and_place_equal_the_local_runs(cluster, local, tmp_path):
+    before = cluster.tasks_run()
+    made = simulate_grid(local, tmp_path, scheduler=cluster.address, **SCENARIO)
+    assert pl.read_parquet(made.readings).equals(pl.read_parquet(local.with_name("readings.parquet")))
+    sizes = {"outages": 250, "normal": 24, "fresh": True}
+    assert place(local, 3, scheduler=cluster.address, **sizes) == place(local, 3, **sizes)
+    assert cluster.tasks_run() - before == 5 + 3
+
+
+def test_waveform_methods_equal_the_local_runs(cluster, house):
+    made = simulate_feeder(house.parent / "feeder", Scenario(("attack", "fault"), laterals=2))
+    ingest(house, "waveforms", made.records)
+    found = []
+    for scheduler in (None, cluster.address):
+        for method in ("cycle", "congo2"):
+            detect(house, method, scheduler=scheduler)
+        found.append([rows(house, f"from {table} order by all") for table in ("events", "congo2_scores")])
+    assert found[0] == found[1]
+    assert all(found[0])
+
+
+def test_a_worker_killed_midway_changes_nothing(cluster, local, twin):
+    ingest(twin, "readings", local.with_name("in"), scheduler=cluster.address)
+    busy = []
+
+    def kill_when_both_work():
+        deadline = time.monotonic() + 120
+        while not busy and time.monotonic() < deadline:
+            held = cluster.client.processing()
+            if all(held.values()) and any(twin.glob("staging/*.parquet")):
+                cluster.workers.pop().kill()
+                busy.append(held)
+
+    killer = threading.Thread(target=kill_when_both_work)
+    killer.start()
+    detect(twin, "dynwatch-local", scheduler=cluster.address)
+    killer.join()
+    cluster.workers.append(cluster.add_worker())
+    assert len(busy[0]) == 2
+    detect(local, "dynwatch-local")
+    assert_same(
+        twin, local, *(f"{table} where method = 'dynwatch-local'" for table in ("tick_scores", "events"))
+    )

@@ -1,0 +1,1 @@
+"""GridWatch, DynWatch and the baselines that their papers compare with."""

@@ -1,0 +1,66 @@
+"""DynWatch, compiled. sql/queries/dynwatch_scores.sql is its definition."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import FloatArray, IntArray
+from .power_changes import ChangeTracker, PowerBatch
+from .sensor_ticks import DETECTORS, LEAST_CHANGES, LEAST_VALUES, SensorTicks, sensor_features, sensor_scores
+from .topology_baselines import Past, TopologyBaselines
+
+# Lower than GridWatch's floor: baselines that follow the topology can be trusted with a narrower spread.
+LEAST_SPREAD = 0.05
+
+# From the present topology to a list of past ones: the global distances, and a row of own ones per sensor.
+Distances = Callable[[int, IntArray], tuple[FloatArray, FloatArray]]
+
+
+class DynWatch:
+    """Scores batches that arrive in time order. From `change_us[k]` on, the topology is `topology[k]`."""
+
+    def __init__(self, window: int, change_us: IntArray, topology: IntArray, distances: Distances) -> None:
+        self._tracker = ChangeTracker()
+        self._terminals = TopologyBaselines(window, 2, LEAST_CHANGES)
+        self._sensors = TopologyBaselines(window, len(DETECTORS), LEAST_VALUES)
+        self._change_us, self._topology, self._distances = change_us, topology, distances
+        self._sensor_of = np.empty(0, np.int64)
+
+    def score(self, batch: PowerBatch) -> SensorTicks:
+        sensors = np.arange(len(batch.starts) - 1)
+        deltas, resolution = self._tracker.deltas(batch)
+        self._sensor_of = np.pad(self._sensor_of, (0, self._tracker.terminal_count - len(self._sensor_of)))
+        self._sensor_of[batch.terminal] = np.repeat(sensors, np.diff(batch.starts))
+        changes = self._deviations(
+            self._terminals, batch.ts_us, deltas, batch.terminal, resolution, self._sensor_of
+        )
+        features = sensor_features(batch, changes)
+        sensor = np.repeat(sensors, np.diff(features.starts))
+        floor = np.full(len(sensor), LEAST_SPREAD)
+        return sensor_scores(
+            features, self._deviations(self._sensors, features.ts_us, features.values, sensor, floor, sensors)
+        )
+
+    def _deviations(
+        self,
+        baselines: TopologyBaselines,
+        ts_us: IntArray,
+        values: FloatArray,
+        group: IntArray,
+        least_spread: FloatArray,
+        sensor_of_group: IntArray,
+    ) -> FloatArray:
+        """One period of constant topology at a time. Rows from before the first model stay NaN."""
+        found = np.full_like(values, np.nan)
+        period = np.searchsorted(self._change_us, ts_us, side="right")
+        by_period = np.argsort(period, kind="stable")
+        for rows in np.split(by_period, np.flatnonzero(np.diff(period[by_period])) + 1):
+            if len(rows) and period[rows[0]]:
+                present = int(self._topology[period[rows[0]] - 1])
+                live = np.union1d(baselines.remembered(), [present])
+                overall, own = self._distances(present, live)
+                past = Past(live, overall, own[sensor_of_group])
+                found[rows] = baselines.deviations(
+                    values[rows], group[rows], least_spread[rows], present, past
+                )
+        return found

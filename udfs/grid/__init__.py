@@ -1,0 +1,1 @@
+"""A grid model: its graph, its power flows and its sensitivities."""

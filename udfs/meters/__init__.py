@@ -1,0 +1,1 @@
+"""Itemsets of meter events: clusters, and how surprising each is."""
