@@ -16,8 +16,14 @@ create table events (
     phases varchar,  -- The phases involved, such as `C` or `BC`.
     detector varchar,  -- The part of the method that raised it.
     probability double,  -- How sure the method is of its explanation, where it can say.
-    lost_mw double,  -- The estimated flow on a line before it opened.
+    lost_mw double,  -- The estimated flow on a line before it opened, or the generation or load that was lost.
     depth_pu double,  -- How far the voltage strayed from its reference.
     summary varchar not null,  -- One plain sentence.
+    bus_id varchar,  -- The suspected bus, for a generator, a load or a reactive step.
+    oscillation_hz double,  -- The frequency of an oscillation, or of the ringdown that followed.
+    damping_ratio double,  -- Of that oscillation or ringdown. 0.03 is 3%.
+    distance_km double,  -- How far along the line a fault lies from the event's sensor.
+    earth boolean,  -- Whether a fault involved earth.
+    same_as_event_id varchar,  -- Another event that the method knows to be the same happening, whatever their clocks say.
     primary key (event_id)
 );
