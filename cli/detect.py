@@ -1,21 +1,29 @@
 """`gridhouse detect`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from .app import Assignments, End, Scheduler, Start, app, assigned
 
 
-@app.command()
+class _WithMethods(TyperCommand):
+    """Lists the methods only when help is asked for, since their registry is slow to import."""
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        from ..pipelines.detect import METHODS
+
+        with formatter.section("Methods"):
+            formatter.write_dl([(name, method.about) for name, method in METHODS.items()])
+
+
+@app.command(cls=_WithMethods)
 def detect(
     context: typer.Context,
     method: Annotated[
         str | None,
-        typer.Option(
-            help="signature, dynwatch-local, dynwatch, gridwatch, limits, cycle, congo2 or itemsets. "
-            "Default: the best ones for the data present."
-        ),
+        typer.Option(help="One of those that --help lists. Default: the best ones for the data present."),
     ] = None,
     start: Start = None,
     end: End = None,
@@ -29,10 +37,14 @@ def detect(
 ) -> None:
     """Score the data and record events, replacing that method's results for the period.
 
-    Example: gridhouse detect --method gridwatch --from 2026-03-02
+    Example: gridhouse detect --from 2026-03-02
     """
-    from ..pipelines.detect import detect
+    from ..pipelines.detect import MethodsFailed, detect
 
     given = {"momentary": momentary or None, "threshold": threshold, "window": window} | assigned(settings)
-    for detection in detect(context.obj, method, start, end, scheduler=scheduler, **given):
-        print(detection)
+    try:
+        print(*detect(context.obj, method, start, end, scheduler=scheduler, **given), sep="\n")
+    except MethodsFailed as failed:
+        for detection in failed.detections:
+            print(detection)
+        raise

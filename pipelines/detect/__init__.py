@@ -1,6 +1,6 @@
 """Finding what went wrong."""
 
-from .job import Detection, catch_up, detect
+from .job import Detection, MethodsFailed, catch_up, detect
 from .methods import METHODS
 
-__all__ = ["METHODS", "Detection", "catch_up", "detect"]
+__all__ = ["METHODS", "Detection", "MethodsFailed", "catch_up", "detect"]

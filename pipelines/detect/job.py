@@ -7,6 +7,7 @@ from typing import Any
 from ...warehouse import Folder, GridhouseError, Warehouse
 from ...warehouse.commit import start_run
 from ...warehouse.connection import fetch_records, fetch_value
+from ...warehouse.errors import described
 from ...warehouse.period import Period
 from ...warehouse.run import Run
 from ..common.retention import kept_period
@@ -29,6 +30,17 @@ class Detection:
             f"  {e['started_at']:%Y-%m-%d %H:%M:%S}  {e['severity']:<6}  {e['summary']}" for e in self.worst
         ]
         return "\n".join(lines)
+
+
+class MethodsFailed(GridhouseError):
+    """Some methods failed. The others ran, and `detections` holds what they stored."""
+
+    def __init__(self, failures: dict[str, Exception], detections: list[Detection]) -> None:
+        lines = [
+            f"{name} failed, and its results are as they were. {described(e)}" for name, e in failures.items()
+        ]
+        super().__init__("\n".join(lines))
+        self.failures, self.detections = failures, detections
 
 
 def detect(
@@ -56,10 +68,18 @@ def detect(
     for setting, value in settings.items():
         if value is not None:
             require_one_of(setting, sorted(set().union(*takes.values())), f"setting of {' or '.join(names)}")
-    return [
-        run_method(house, name, period, {k: v for k, v in settings.items() if k in takes[name]}, scheduler)
-        for name in names
-    ]
+    own = {name: {k: v for k, v in settings.items() if k in takes[name]} for name in names}
+    for name in names:  # A wrong setting stops the job before any method runs.
+        method_settings(name, own[name])
+    found, failures = [], {}
+    for name in names:
+        try:
+            found.append(run_method(house, name, period, own[name], scheduler))
+        except Exception as error:
+            failures[name] = error
+    if failures:
+        raise MethodsFailed(failures, found) from next(iter(failures.values()))
+    return found
 
 
 def run_method(

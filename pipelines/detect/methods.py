@@ -1,18 +1,27 @@
-"""The detection methods, and what each needs.
-
-A method is a module with a frozen dataclass `Settings` and `detect(run, period, settings)`, which
-replaces that method's results for the period. It may add `reach(run, period, settings)`: the period
-whose results rest on the data of that one. Without it, all later results do.
-"""
+"""The detection methods, and what each needs. A new one is a module that is a `Detector`, and a line here."""
 
 import importlib
 from dataclasses import dataclass
-from types import ModuleType
-from typing import Any
+from typing import Any, Protocol, cast
 
 from ...warehouse import Warehouse, connect
 from ...warehouse.connection import Connection, fetch_value
+from ...warehouse.period import Period
+from ...warehouse.run import Run
 from ..common.settings import build_settings, require_one_of
+
+
+class Detector(Protocol):
+    """What a method's module holds."""
+
+    Settings: type[Any]  # A frozen dataclass.
+
+    def detect(self, run: Run, period: Period, settings: Any) -> None:
+        """Replace the method's results for the period."""
+
+    def reach(self, run: Run, period: Period, settings: Any) -> Period:
+        """The period whose results rest on the data of this one."""
+        ...
 
 
 @dataclass(frozen=True)
@@ -51,27 +60,68 @@ class Method:
     role: str
     needs: tuple[Need, ...]
     inputs: tuple[str, ...]
+    about: str = ""  # A few words for `detect --help`.
 
     @property
     def source(self) -> str:
         return self.needs[0].table
 
-    def load(self) -> ModuleType:
-        return importlib.import_module(self.module, __package__)
+    def load(self) -> Detector:
+        return cast(Detector, importlib.import_module(self.module, __package__))
 
     def lacks(self, db: Connection) -> list[str]:
         return [need.what for need in self.needs if not need.is_met(db)]
 
 
 METHODS = {
-    "signature": Method(".signature", "flows", (_POWER, _GRID, _ON_BRANCHES), _WITH_TOPOLOGY),
-    "dynwatch-local": Method(".flows.dynwatch_local", "flows", (_POWER, _GRID), _WITH_TOPOLOGY),
-    "dynwatch": Method(".flows.dynwatch", "flows", (_POWER, _GRID), _WITH_TOPOLOGY),
-    "gridwatch": Method(".flows.gridwatch", "flows", (_POWER,), ("readings",)),
-    "limits": Method(".limits", "levels", (_LEVELS,), ("readings", "grid")),
-    "cycle": Method(".waveforms.cycle", "waveforms", (_RECORDS,), ("waveforms", "feeder")),
-    "congo2": Method(".waveforms.congo2", "waveforms", (_RECORDS,), ("waveforms", "feeder")),
-    "itemsets": Method(".meters.itemsets", "meters", (_METER_EVENTS,), ("meter-events",)),
+    "signature": Method(
+        ".signature",
+        "flows",
+        (_POWER, _GRID, _ON_BRANCHES),
+        _WITH_TOPOLOGY,
+        "Names the cause of a change in flows",
+    ),
+    "dynwatch-local": Method(
+        ".flows.dynwatch_local",
+        "flows",
+        (_POWER, _GRID),
+        _WITH_TOPOLOGY,
+        "Unusual flows, against like topologies near each sensor",
+    ),
+    "dynwatch": Method(
+        ".flows.dynwatch", "flows", (_POWER, _GRID), _WITH_TOPOLOGY, "Unusual flows, against like topologies"
+    ),
+    "gridwatch": Method(
+        ".flows.gridwatch", "flows", (_POWER,), ("readings",), "Unusual flows, with no grid model"
+    ),
+    "limits": Method(
+        ".limits",
+        "levels",
+        (_LEVELS,),
+        ("readings", "grid"),
+        "Sags, swells, interruptions and frequency excursions",
+    ),
+    "cycle": Method(
+        ".waveforms.cycle",
+        "waveforms",
+        (_RECORDS,),
+        ("waveforms", "feeder"),
+        "Faults and other disturbances in waveforms",
+    ),
+    "congo2": Method(
+        ".waveforms.congo2",
+        "waveforms",
+        (_RECORDS,),
+        ("waveforms", "feeder"),
+        "Changes in a feeder's waveforms",
+    ),
+    "itemsets": Method(
+        ".meters.itemsets",
+        "meters",
+        (_METER_EVENTS,),
+        ("meter-events",),
+        "Meters whose event logs are unusual",
+    ),
 }
 
 

@@ -37,8 +37,7 @@ def pending_periods(run: Run, name: str, settings: Any, resettled_from: datetime
             new_data.append(Period.spanning(first.astimezone(UTC), final))
         else:  # A model or a switching holds until further notice.
             periods.append(Period(first and first.astimezone(UTC)))
-    reach = getattr(method.load(), "reach", lambda _run, period, _settings: Period(period.start))
-    periods += [reach(run, period, settings) for period in united(new_data)]
+    periods += [method.load().reach(run, period, settings) for period in united(new_data)]
     if earlier["end"]:
         periods.append(Period(datetime.fromisoformat(earlier["end"])))
     now = json.loads(json.dumps(asdict(settings), default=str))

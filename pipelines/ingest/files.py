@@ -7,12 +7,12 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
-from types import ModuleType
 from typing import Any, NamedTuple
 
 from ...warehouse import Folder, GridhouseError
 from ...warehouse.period import from_microseconds
 from ...warehouse.run import Run
+from .kinds import HasCompanions, Loader
 
 
 class Stamp(NamedTuple):
@@ -47,16 +47,16 @@ def is_input(path: Path, suffixes: tuple[str, ...]) -> bool:
     return path.name.lower().endswith(suffixes) and not path.name.startswith((".", "~$")) and not stored
 
 
-def file_parts(loader: ModuleType, path: Path) -> list[Path]:
-    return [path, *getattr(loader, "companions", lambda _: [])(path)]
+def file_parts(loader: Loader, path: Path) -> list[Path]:
+    return [path, *loader.companions(path)] if isinstance(loader, HasCompanions) else [path]
 
 
-def file_stamp(loader: ModuleType, path: Path) -> Stamp:
+def file_stamp(loader: Loader, path: Path) -> Stamp:
     found = [part.stat() for part in file_parts(loader, path)]
     return Stamp(sum(s.st_size for s in found), from_microseconds(max(s.st_mtime_ns for s in found) // 1000))
 
 
-def file_digest(loader: ModuleType, path: Path, options: Any) -> str:
+def file_digest(loader: Loader, path: Path, options: Any) -> str:
     """Identifies a load. The name counts, since it can give the sensor or the record its id."""
     chosen = {name: value for name, value in asdict(options).items() if value != getattr(type(options), name)}
     digest = hashlib.sha256(json.dumps([path.name, chosen], default=str, sort_keys=True).encode())

@@ -1,19 +1,11 @@
-"""The ingest job, for every kind of file.
+"""The ingest job, for every kind of file."""
 
-A kind is a module with `SUFFIXES` (what to take from a folder), a frozen dataclass `Options`, and
-`load(run, path, options) -> Counts`. In place of `load` it may have `stage(run, path, options)` and
-`store(run, staged) -> Counts`, so that workers can stage its files. It may add `companions(path)`,
-the other files that belong to one, and `finish(run)`, which is called once after all the files.
-"""
-
-import importlib
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar
 
 from ...warehouse import Folder, GridhouseError, Warehouse
@@ -24,23 +16,15 @@ from ...warehouse.run import Run
 from ...warehouse.snapshot import Snapshot
 from ...warehouse.upsert import Counts
 from ..common.progress import following
-from ..common.settings import build_settings, require_one_of
+from ..common.settings import build_settings
 from ..common.tabular.source import TEXT_COPY
 from ..common.workers import on_workers
 from .files import file_digest, file_stamp, find_files, loaded_before
+from .kinds import KINDS, Finishes, Stages, kind_module
+
+__all__ = ["KINDS", "Ingested", "ingest", "kind_module", "trial_run"]
 
 _Result = TypeVar("_Result")
-KINDS = {
-    "grid": ".grid",
-    "switching": ".switching",
-    "labels": ".labels",
-    "readings": ".readings",
-    "waveforms": ".waveforms.job",
-    "feeder": ".waveforms.feeder",
-    "meter-events": ".meters.events",
-    "meters": ".meters.attributes",
-    "event-codes": ".meters.codes",
-}
 
 
 @dataclass(frozen=True)
@@ -86,21 +70,17 @@ def ingest(
     settings = build_settings(loader.Options, options, f"ingest {kind}")
     files = find_files(paths, loader.SUFFIXES)
     with trial_run(warehouse) if dry_run else _run(warehouse, kind, settings) as run:
-        run.scheduler = scheduler if hasattr(loader, "stage") else None
+        run.scheduler = scheduler if isinstance(loader, Stages) else None
         results, rows = _load_all(run, _Load(kind, settings, keep_going), files, again or dry_run)
         if not keep_going and (refused := [result for result in results if result.refusal]):
             lines = [f"{r.path.name}: {note}" for r in refused for note in r.notes if dry_run]
             raise GridhouseError("\n".join([*lines, *map(str, refused), "Nothing was loaded."]))
         if rows:
             run.append("ingested_files", "select unnest($rows, recursive := true)", {"rows": rows})
-            getattr(loader, "finish", lambda _: None)(run)
+            if isinstance(loader, Finishes):
+                loader.finish(run)
             run.summary = " ".join(str(result) for result in results[:20])
     return results
-
-
-def kind_module(kind: str) -> ModuleType:
-    require_one_of(kind, KINDS, "kind of input")
-    return importlib.import_module(KINDS[kind], __package__)
 
 
 @contextmanager
@@ -164,10 +144,10 @@ def _load_all(
     known = set() if again else loaded_before(run, load.kind, [row["digest"] for row in rows.values()])
     new = [path for path, row in rows.items() if row["digest"] not in known]
     tasks = [(load, path.resolve() if run.scheduler else path) for path in new]
-    loaded = []
+    loaded, loader = [], kind_module(load.kind)
     for path, (outcome, notes) in zip(new, on_workers(run, _read, tasks, run.scheduler), strict=True):
-        if not isinstance(outcome, Counts | GridhouseError):
-            outcome = load.attempt(run, path, partial(kind_module(load.kind).store, run, outcome))
+        if isinstance(loader, Stages) and not isinstance(outcome, Counts | GridhouseError):
+            outcome = load.attempt(run, path, partial(loader.store, run, outcome))
         if isinstance(outcome, GridhouseError):
             results[path] = Ingested(path, None, notes, str(outcome))
         else:
@@ -179,7 +159,7 @@ def _load_all(
 def _read(run: Run, load: _Load, path: Path) -> tuple[Any, list[str]]:
     """What the kind's `stage` or `load` gave, or its refusal, and the notes on the file."""
     loader = kind_module(load.kind)
-    step = loader.stage if hasattr(loader, "stage") else loader.load
+    step = loader.stage if isinstance(loader, Stages) else loader.load
     run.notes = []
     with following(run.db, f"Loading {path.name}"):
         outcome = load.attempt(run, path, partial(step, run, path, load.settings))

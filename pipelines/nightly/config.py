@@ -16,7 +16,7 @@ from ..common.settings import build_settings, require, require_one_of
 from ..common.tabular.encodings import decode
 from ..detect.methods import method_settings
 from ..export import format_of
-from ..ingest.job import kind_module
+from ..ingest.kinds import kind_module
 from ..init import init
 from .inbox import Inbox
 

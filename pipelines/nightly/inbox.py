@@ -12,7 +12,7 @@ from typing import Any
 from ...warehouse import Warehouse, connect
 from ..common.settings import require
 from ..ingest.files import Stamp, file_parts, file_stamp, is_input
-from ..ingest.job import kind_module
+from ..ingest.kinds import kind_module
 
 # Many finished files lack a last line end too, so such a file is only given longer.
 _UNENDED_FACTOR = 15

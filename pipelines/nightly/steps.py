@@ -74,4 +74,4 @@ class Steps:
 
 def in_loading_order(inboxes: Iterable[Inbox]) -> list[Inbox]:
     """Models come before the data that are checked against them."""
-    return sorted(inboxes, key=lambda inbox: list(KINDS).index(inbox.kind))
+    return sorted(inboxes, key=lambda inbox: KINDS[inbox.kind].turn)

@@ -19,7 +19,7 @@ from ...warehouse.snapshot import Snapshot
 from ..common.progress import warn
 from ..common.settings import build_settings, require
 from ..detect.methods import method_settings
-from ..ingest.job import kind_module
+from ..ingest.kinds import kind_module
 from ..maintain import maintain
 from ..nightly.config import DEFAULT_PATH, Config, read_config
 from ..nightly.inbox import Inbox

@@ -14,7 +14,7 @@ from .mining import store_mined
 from .settings import Settings
 from .transactions import load_transactions, store_transactions
 
-__all__ = ["Settings", "detect"]
+__all__ = ["Settings", "detect", "reach"]
 
 
 def detect(run: Run, period: Period, settings: Settings) -> None:
@@ -33,6 +33,11 @@ def detect(run: Run, period: Period, settings: Settings) -> None:
     transactions = load_transactions(run, mined)
     store_mined(run, transactions, settings)
     store_habit_findings(run, mined, len(transactions.meter_ids), settings)
+
+
+def reach(_run: Run, period: Period, _settings: Settings) -> Period:
+    """A day's log is in the baseline of the days after it."""
+    return Period(period.start)
 
 
 def _logged_days(run: Run, period: Period) -> Days | None:

@@ -1,5 +1,5 @@
 """Signature matching: names the line whose opening explains a change."""
 
-from .job import Settings, detect
+from .job import Settings, detect, reach
 
-__all__ = ["Settings", "detect"]
+__all__ = ["Settings", "detect", "reach"]

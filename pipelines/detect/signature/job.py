@@ -32,6 +32,11 @@ class Settings:
         require(24 <= self.window <= 10_000, "The window must be 24 to 10,000 ticks.")
 
 
+def reach(_run: Run, period: Period, _settings: Settings) -> Period:
+    """Its state runs on through time."""
+    return Period(period.start)
+
+
 def detect(run: Run, period: Period, settings: Settings) -> None:
     """An outage stays in the model until it ends, so a run goes on from the last saved state before the period."""
     settings_key = json.dumps(asdict(settings))
