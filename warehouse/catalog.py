@@ -13,8 +13,8 @@ import duckdb
 from . import model
 from .connection import Connection, bare_connection
 from .folder import Warehouse, flush_to_disk
-from .session import create_object, create_objects
 from .snapshot import Snapshot
+from .sql_objects import SqlObjects
 
 
 def rebuild_catalog(snapshot: Snapshot) -> None:
@@ -61,14 +61,15 @@ def _built(snapshot: Snapshot, path: Path) -> Path:
         if common == json.loads(_stamp(snapshot))[:-2]:
             shutil.copyfile(snapshot.warehouse.catalog_path, path)
             with _writing(path) as db:
-                for name, table in model.tables().items():
-                    if versions.get(name) != snapshot.versions.get(name):
-                        create_object(db, snapshot, table, comments=True)
+                changed = [
+                    name for name in model.tables() if versions.get(name) != snapshot.versions.get(name)
+                ]
+                SqlObjects(db, snapshot, comments=True).create(model.in_creation_order(changed))
             return path
     for part in (path, path.with_name(f"{path.name}.wal")):
         part.unlink(missing_ok=True)
     with _writing(path) as db:
-        create_objects(db, snapshot, None, functions=False)
+        SqlObjects(db, snapshot, comments=True).create(model.in_creation_order(functions=False))
     return path
 
 

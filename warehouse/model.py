@@ -138,8 +138,8 @@ def step(name: str) -> str:
     return (_SQL / f"steps/{name}.sql").read_text("utf-8").rstrip().removesuffix(";") + "\n"
 
 
-def in_creation_order(names: Iterable[str]) -> list[Table | Definition]:
-    """The named objects and all that they need, each after its needs. Other names are ignored."""
+def in_creation_order(names: Iterable[str] | None = None, functions: bool = True) -> list[Table | Definition]:
+    """The named objects, or all, and what they need, each after its needs. Other names are ignored."""
     ordered: dict[str, Table | Definition] = {}
 
     def visit(name: str) -> None:
@@ -150,6 +150,10 @@ def in_creation_order(names: Iterable[str]) -> list[Table | Definition]:
                 visit(reference)
             ordered[name] = definitions()[name]
 
-    for name in names:
+    for name in [*tables(), *definitions()] if names is None else names:
         visit(name)
-    return list(ordered.values())
+    return [item for item in ordered.values() if functions or not is_function(item)]
+
+
+def is_function(item: Table | Definition) -> bool:
+    return isinstance(item, Definition) and item.kind == "function"

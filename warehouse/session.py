@@ -1,14 +1,13 @@
 """DuckDB connections that see a snapshot of the warehouse."""
 
 import re
-from collections.abc import Iterable
 from functools import cache
 
 from . import model
 from .connection import Connection, bare_connection, fetch_records, fetch_row, fetch_value
 from .folder import Folder, Warehouse
-from .quoting import literal
 from .snapshot import Snapshot
+from .sql_objects import SqlObjects
 
 __all__ = [
     "Connection",
@@ -37,48 +36,11 @@ def open_session(snapshot: Snapshot, for_query: str | None = None, functions: bo
     db = bare_connection(snapshot.warehouse.timezone)
     narrow = for_query is not None and not _NEEDS_EVERYTHING.search(for_query.lower())
     names = re.findall(r"\w+", for_query.lower()) if for_query and narrow else None
-    create_objects(db, snapshot, names, functions, comments=functions and not narrow)
-    return db
-
-
-def create_objects(
-    db: Connection, snapshot: Snapshot, names: Iterable[str] | None, functions: bool, comments: bool = True
-) -> None:
-    """Create the named objects, or all of them."""
-    items = model.in_creation_order([*model.tables(), *model.definitions()] if names is None else names)
-    in_python = [item for item in items if isinstance(item, model.Definition) and item.kind == "function"]
-    if not functions:
-        items = [item for item in items if item not in in_python]
-    elif in_python:
+    items = model.in_creation_order(names, functions)
+    if any(model.is_function(item) for item in items):
         _register_functions(db, snapshot)
-    create_timezone_macro(db, snapshot)
-    for item in items:
-        create_object(db, snapshot, item, comments)
-
-
-def create_timezone_macro(db: Connection, snapshot: Snapshot) -> None:
-    db.execute(f"create macro warehouse_timezone() as {literal(snapshot.warehouse.timezone)}")
-
-
-def create_object(
-    db: Connection, snapshot: Snapshot, item: model.Table | model.Definition, comments: bool = False
-) -> None:
-    if isinstance(item, model.Table):
-        db.execute(f"create or replace view {item.name} as {snapshot.scan(item.name)}")
-    else:
-        db.execute(item.statement)
-    if comments:
-        db.execute(_comments(item))
-
-
-def _comments(item: model.Table | model.Definition) -> str:
-    kind, columns = "view", ()
-    if isinstance(item, model.Table):
-        columns = item.columns
-    elif item.kind != "view":
-        kind = "macro table" if " as table" in item.statement else "macro"
-    on_columns = (f'comment on column {item.name}."{c.name}" is {literal(c.meaning)}' for c in columns)
-    return ";".join([f"comment on {kind} {item.name} is {literal(item.meaning)}", *on_columns])
+    SqlObjects(db, snapshot, comments=functions and not narrow).create(items)
+    return db
 
 
 def _register_functions(db: Connection, snapshot: Snapshot) -> None:

@@ -7,11 +7,11 @@ from functools import cache
 from typing import Any
 
 from ...warehouse import model
-from ...warehouse.connection import fetch_records
+from ...warehouse.connection import bare_connection, fetch_records
 from ...warehouse.period import Period
 from ...warehouse.quoting import literal
-from ...warehouse.session import open_session
 from ...warehouse.snapshot import Snapshot
+from ...warehouse.sql_objects import SqlObjects
 
 Row = dict[str, Any]
 
@@ -52,8 +52,8 @@ class Reader:
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
         self.timezone = snapshot.warehouse.timezone
-        self.db = open_session(snapshot, "select", functions=False)  # With no objects yet.
-        self._created: dict[str, str] = {}
+        self.db = bare_connection(self.timezone)
+        self._objects = SqlObjects(self.db, snapshot)
 
     def ask(self, name: str, within: Period | None = None, **values: Any) -> Answer:
         """Run a query with its values written in. `within` covers all that it reads of the growing tables."""
@@ -63,16 +63,7 @@ class Reader:
         return Answer(sql + ";", fetch_records(self.db, sql))
 
     def prepare(self, query: str, within: Period | None = None) -> None:
-        """Create what the query names. Each table's log takes time to read, and most pages need few."""
-        for item in model.in_creation_order(re.findall(r"\w+", re.sub(r"--.*", "", query))):
-            if isinstance(item, model.Table):
-                scan = self.snapshot.scan(item.name, within if within and item.name in _SERIES else Period())
-                statement = f"create or replace view {item.name} as {scan}"
-            else:
-                statement = item.statement
-            if self._created.get(item.name) != statement:
-                self.db.execute(statement)
-                self._created[item.name] = statement
+        self._objects.create_for(query, dict.fromkeys(_SERIES, within) if within else None)
 
 
 def as_sql(value: Any) -> str:

@@ -1,0 +1,63 @@
+"""Creating tables, views and macros in a connection, each when it is first needed.
+
+A table's log takes time to read, and most queries name few of the tables.
+"""
+
+import re
+from collections.abc import Iterable, Mapping
+
+from . import model
+from .connection import Connection
+from .period import ALWAYS, Period
+from .quoting import literal
+from .snapshot import Snapshot
+
+_NOT_CODE = re.compile(r"""'[^']*'|"[^"]*"|--.*""")
+
+
+class SqlObjects:
+    """What one connection holds of a snapshot. With `comments`, each object carries its meaning."""
+
+    def __init__(self, db: Connection, snapshot: Snapshot, comments: bool = False) -> None:
+        self._db, self._snapshot, self._comments = db, snapshot, comments
+        self._created: dict[str, Period] = {}  # For a table, the period that its view covers.
+        db.execute(f"create or replace macro warehouse_timezone() as {literal(snapshot.warehouse.timezone)}")
+
+    def create(
+        self, items: Iterable[model.Table | model.Definition], narrowed: Mapping[str, Period] | None = None
+    ) -> None:
+        """A table in `narrowed` holds only the rows of that period, and opens no other file."""
+        for item in items:
+            period = (narrowed or {}).get(item.name, ALWAYS)
+            if self._created.get(item.name) != period:
+                self._create(item, period)
+
+    def create_for(self, query: str, narrowed: Mapping[str, Period] | None = None) -> None:
+        """Create all that a query of our own names."""
+        self.create(model.in_creation_order(re.findall(r"\w+", _NOT_CODE.sub("", query))), narrowed)
+
+    def refresh(self, table: str) -> None:
+        """After the snapshot's files of that table have changed."""
+        if table in self._created:
+            self._create(model.tables()[table], self._created[table])
+
+    def _create(self, item: model.Table | model.Definition, period: Period) -> None:
+        if isinstance(item, model.Table):
+            self._db.execute(
+                f"create or replace view {item.name} as {self._snapshot.scan(item.name, period)}"
+            )
+        else:
+            self._db.execute(item.statement)
+        if self._comments:
+            self._db.execute(_comments(item))
+        self._created[item.name] = period
+
+
+def _comments(item: model.Table | model.Definition) -> str:
+    kind, columns = "view", ()
+    if isinstance(item, model.Table):
+        columns = item.columns
+    elif item.kind != "view":
+        kind = "macro table" if " as table" in item.statement else "macro"
+    on_columns = (f'comment on column {item.name}."{c.name}" is {literal(c.meaning)}' for c in columns)
+    return ";".join([f"comment on {kind} {item.name} is {literal(item.meaning)}", *on_columns])
