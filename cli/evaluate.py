@@ -25,18 +25,30 @@ def evaluate(
     tolerance: Annotated[
         float, typer.Option(metavar="SECONDS", help="How far off a label's times may be.")
     ] = 0,
+    incidents: Annotated[
+        bool, typer.Option("--incidents", help="Score the incidents, kind by kind, and not each method.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Score methods against labels: AUC, F-measure, and event precision, recall and delay.
+    """Score the methods, or the incidents, against labels and verdicts.
 
     Example: gridhouse evaluate --baselines
     """
-    from ..pipelines.evaluate import Evaluation, evaluate
+    from ..pipelines.evaluate import Evaluation, KindEvaluation, evaluate, evaluate_incidents
 
-    found = evaluate(
-        context.obj, method or (), start, end, baselines=baselines, strict=strict, tolerance_s=tolerance
-    )
+    if incidents and (method or baselines or strict):
+        raise typer.BadParameter("--incidents cannot be combined with --method, --baselines or --strict")
+    if incidents:
+        columns, found = (
+            fields(KindEvaluation),
+            evaluate_incidents(context.obj, start, end, tolerance_s=tolerance),
+        )
+    else:
+        columns = fields(Evaluation)
+        found = evaluate(
+            context.obj, method or (), start, end, baselines=baselines, strict=strict, tolerance_s=tolerance
+        )
     if as_json:
         print(json.dumps([asdict(row) for row in found], indent=2))
     else:
-        print_columns([field.name for field in fields(Evaluation)], map(astuple, found))
+        print_columns([field.name for field in columns], map(astuple, found))

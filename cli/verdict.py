@@ -10,12 +10,14 @@ from .app import app
 @app.command()
 def verdict(
     context: typer.Context,
-    event_id: Annotated[str, typer.Argument(help="As the report and `events` give it.")],
+    event_id: Annotated[
+        str, typer.Argument(metavar="ID", help="Of an incident or an event, as the report gives it.")
+    ],
     verdict: Annotated[Literal["confirmed", "false-alarm", "withdrawn"], typer.Argument()],
     note: Annotated[str | None, typer.Option(help="In your own words.")] = None,
     branch: Annotated[str | None, typer.Option(help="The line that it really was.")] = None,
 ) -> None:
-    """Record what an event turned out to be. It outlasts reruns, and `evaluate` takes it as a label.
+    """Record what an incident turned out to be. It outlasts reruns, and `evaluate` takes it as a label.
 
     Example: gridhouse verdict 3fa85f6457b1 confirmed --note "Tree on the line"
     """

@@ -29,6 +29,10 @@ def watch(
     ] = None,
     interval: Annotated[float, typer.Option(metavar="SECONDS", help="Between looks for new data.")] = 2.0,
     once: Annotated[bool, typer.Option("--once", help="Stop when the inboxes hold nothing new.")] = False,
+    incidents: Annotated[
+        bool,
+        typer.Option("--incidents", help="Print a line for each incident, and not for each of its events."),
+    ] = False,
     options: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="NAME=VALUE", help="An option of `ingest readings`. May be repeated."),
@@ -54,7 +58,13 @@ def watch(
     if source == "-" or (is_unconfigured and not sys.stdin.isatty()):
         # Python aborts at exit if a thread is still reading sys.stdin itself.
         feed = open(sys.stdin.fileno(), "rb", closefd=False)  # noqa: SIM115
-    settings = {"methods": method or (), "interval_s": interval, "once": once, "stop": stop}
+    settings = {
+        "methods": method or (),
+        "interval_s": interval,
+        "once": once,
+        "stop": stop,
+        "incidents": incidents,
+    }
     if watch(named_warehouse(context), _print_event, feed, config, **settings | assigned(options)):
         raise typer.Exit(PARTIAL)
 

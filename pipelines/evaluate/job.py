@@ -18,15 +18,10 @@ from ..common.settings import require, require_one_of
 from .ranking import LabelledTicks, baseline_features, labelled_ticks
 from .waveforms import waveform_measures, waveform_methods_run
 
-# With no log to go by, an event at a time that nobody has reviewed is neither right nor wrong.
-_JUDGED = """
-    from events
-    where exists (from _labels where source = 'label') or exists (
-        from verdicts
-        where events.started_at <= coalesce(verdicts.ended_at, verdicts.started_at)
-            and verdicts.started_at <= coalesce(events.ended_at, events.started_at)
-    )
-"""
+NO_LABELS = (
+    "There are no labels for that period. Load an outage log with `gridhouse ingest labels`, "
+    "or confirm incidents with `gridhouse verdict`."
+)
 
 
 @dataclass(frozen=True)
@@ -62,11 +57,7 @@ def evaluate(
         on_readings, on_records = fetch_row(
             db, f"select count(*) - count(record_id), count(record_id) from {labels}"
         )
-        require(
-            on_readings or on_records,
-            "There are no labels for that period. Load an outage log with `gridhouse ingest labels`, "
-            "or confirm events with `gridhouse verdict`.",
-        )
+        require(on_readings or on_records, NO_LABELS)
         scored = [
             row[0] for row in db.execute("select distinct method from tick_scores order by 1").fetchall()
         ]
@@ -97,12 +88,14 @@ def _evaluate_on_readings(
     db.execute(
         f"create temp view _labels as from known_events where record_id is null and {period.condition('started_at')}"
     )
-    db.execute(f"create temp view _events as from ({_JUDGED}) where {period.condition('started_at')}")
-    ticks = labelled_ticks(db, period, strict)
+    judged = model.step("evaluate/judged_events")
+    db.execute(f"create temp view _events as from ({judged}) where {period.condition('started_at')}")
+    db.execute(f"create temp view _readings as from readings where {period.condition()}")
+    ticks = labelled_ticks(db, strict)
     found = [_stored(db, name, ticks, tolerance_s) for name in names if name not in BASELINES]
     if wanted := [name for name in names if name in BASELINES]:
         require(len(ticks.ts_us) >= 40, "The baselines need at least 40 ticks. Widen --from and --to.")
-        ts_us, features = baseline_features(db, period)
+        ts_us, features = baseline_features(db)
         for name in track(wanted, "Running the baselines"):
             found.append(Evaluation(name, *ticks.measures(ts_us, BASELINES[name](features))))
     return found

@@ -13,13 +13,9 @@ from ...warehouse.snapshot import Snapshot
 from ..common.progress import track
 from ..common.settings import require
 from ..common.waveform_records import joined, read_stretches, records_in
+from ..detect import METHODS
 
 _MOST_VALUES = 20_000_000
-# With no log to go by, a record that nobody has reviewed is not known to be quiet.
-_JUDGED = """
-    from records
-    where exists (from labels where record_id is not null) or record_id in (select record_id from verdicts)
-"""
 _ALARMS = pa.schema(
     {"alarm_id": pa.string(), "record_id": pa.string(), "detected_us": pa.int64(), "location": pa.string()}
 )
@@ -27,26 +23,27 @@ _ALARMS = pa.schema(
 
 def waveform_methods_run(db: Connection) -> list[str]:
     """A method that ran and found nothing has no events, and is still scored."""
-    query = "select distinct job[8:] from runs where job in ('detect cycle', 'detect congo2') and status = 'succeeded'"
-    return sorted(row[0] for row in db.execute(query).fetchall())
+    jobs = {
+        row[0] for row in db.execute("select distinct job from runs where status = 'succeeded'").fetchall()
+    }
+    return sorted(
+        name for name, method in METHODS.items() if method.source == "records" and f"detect {name}" in jobs
+    )
 
 
 def waveform_measures(
     db: Connection, snapshot: Snapshot, methods: Sequence[str], period: Period, tolerance_s: float
 ) -> list[dict[str, Any]]:
     """Each method's event measures over the records that start in the period."""
-    db.execute(f"create temp view _records as from ({_JUDGED}) where {period.condition('started_at')}")
-    stored = """
-        select event_id as alarm_id, record_id, epoch_us(detected_at) as detected_us, location
-        from events semi join _records using (record_id) where method = $method
-    """
+    judged = model.step("evaluate/judged_records")
+    db.execute(f"create temp view _records as from ({judged}) where {period.condition('started_at')}")
     measures = []
     for method in methods:
         is_baseline = method in WAVEFORM_BASELINES
         alarms = (
             _baseline_alarms(db, snapshot, method, period)
             if is_baseline
-            else fetch_records(db, stored, {"method": method})
+            else fetch_records(db, model.step("evaluate/waveform_alarms"), {"method": method})
         )
         db.register("_alarms", pa.Table.from_pylist(alarms, _ALARMS))
         measures += fetch_records(db, model.step("evaluate/waveform_measures"), {"tolerance_s": tolerance_s})

@@ -41,11 +41,13 @@ def watch(
     methods: Sequence[str] = (),
     interval_s: float = 2.0,
     once: bool = False,
+    incidents: bool = False,
     stop: threading.Event | None = None,
     **options: Any,
 ) -> int:
     """Follow the configured inboxes, or else a folder or a stream of readings, which `options` are for.
 
+    `on_event` gets each new event, or with `incidents` each new incident.
     It returns when the stream ends, when `stop` is set, or with `once` when the inboxes hold nothing new.
     The result is the number of problems that it warned of.
     """
@@ -64,7 +66,7 @@ def watch(
             began = time.monotonic()
             with catalog_deferred(house):
                 if rounds.advance():
-                    for event in ledger.unannounced():
+                    for event in ledger.unannounced_incidents() if incidents else ledger.unannounced():
                         on_event(event)
                 rounds.tidy()
             if feed.is_done or stop.wait(max(interval_s - (time.monotonic() - began), 0.05)):

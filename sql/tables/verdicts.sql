@@ -12,5 +12,7 @@ create table verdicts (
     sensor_id varchar,  -- The sensor that saw it best.
     record_id varchar,  -- The waveform record that holds it.
     location varchar,  -- The feeder section.
+    bus_id varchar,  -- The bus, as the method named it.
+    incident_id varchar,  -- The event's incident when the verdict was given.
     primary key (event_id)
 );

@@ -3,7 +3,7 @@
 -- `detected_at` is when any method could first tell. `verdict` is an analyst's, on any of its events.
 create view incidents as
 with members as (
-    select incident_id, rank, events.*, verdicts.verdict
+    select incident_events.incident_id, rank, events.*, verdicts.verdict
     from incident_events
     join events using (event_id)
     left join verdicts using (event_id)
