@@ -40,6 +40,8 @@ class Channel:
     bus_id: str = ""
     branch_id: str = ""
     scale: float = 1.0
+    offset: float = 0.0  # Added after scaling, in the channel's own unit.
+    ends: tuple[str, str, str] | None = None  # Of a branch: the bus here, the far bus and the circuit.
 
 
 def unit_called(text: str) -> str | None:

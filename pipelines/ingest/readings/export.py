@@ -17,6 +17,7 @@ from .options import Options
 from .places import NO_PHASE, PHASE, PLACES, against_grid, terminal_name
 from .power import MEASURES, base_mva, with_power
 from .terminals import Terminal, gather
+from .ties import place_columns, tied_channels
 from .units import Sizes, with_units
 
 PLACE_COLUMNS = ", ".join(field.name for field in PLACES)
@@ -34,7 +35,8 @@ class Export:
     mapped: dict[str, dict]  # The rows of the --channels file.
 
     def __post_init__(self) -> None:
-        self.columns = match_headers(self.table, [replace(TS, required=False), *PLACES])
+        self.columns = match_headers(self.table, [replace(TS, required=False)])
+        self.columns |= place_columns(self.run, self.table)
         if "ts" not in self.columns and not (self.options.start and self.options.rate):
             raise GridhouseError(
                 f'{self.table.header_place}: no column "ts" among {", ".join(self.table.headers)[:200]}. '
@@ -85,13 +87,10 @@ class Export:
 
     def terminals(self, channels: dict[str, Channel], sizes: Sizes) -> list[Terminal]:
         name = self.table.path.name
-        channels = with_units(name, channels, sizes, self.options)
+        channels = tied_channels(self.run, name, with_units(name, channels, sizes, self.options))
         terminals = gather(name, channels, self.options)
-        buses = {row[0] for row in self.run.db.execute("select bus_id from buses").fetchall()}
         default = "" if self.columns.keys() & {"sensor_id", "bus_id"} else self._default_sensor()
         for terminal in terminals:
-            bus = re.sub(r"(?i)^bus[ _-]*", "", terminal.sensor)
-            terminal.bus_id = terminal.bus_id or (bus if bus in buses else "")
             terminal.sensor = terminal.sensor or default
         for header, channel in channels.items():
             place = {"phase": channel.phase, "circuit": channel.circuit, "branch": channel.branch_id}

@@ -16,6 +16,7 @@ from .export import Export
 from .frames import aligned_time
 from .options import Options
 from .power import MEASURES, PHASORS, base_mva, phasor_power
+from .ties import check_against_model
 from .wide import read_wide
 
 
@@ -44,6 +45,7 @@ def stage(run: Run, path: Path, options: Options) -> Staged:
     if aligned := aligned_time(run, path.name, rows, "sensor_id || '|' || terminal", options.rate):
         file, is_distinct = run.stage("readings", f"select * replace ({aligned} as ts) {rows}"), False
     staged = Staged.of(run, "readings", file, reader, is_distinct)
+    check_against_model(run, path.name, staged.file)
     beside = staged.beside | (
         {"repeated_readings": _repeats(run, file)} if staged.file.rows < file.rows else {}
     )

@@ -15,6 +15,7 @@ from .blocks import STORED_IDS, Ids, NotPlain, stage_blocks
 from .options import Options
 from .places import NO_PHASE, PHASE, PLACES, against_grid, terminal_name
 from .power import MAGNITUDES, MEASURES, base_mva, with_power
+from .ties import place_columns
 
 FIELDS = (TS, *PLACES, *(Field(name, "number") for name in MEASURES))
 _NAMELESS = Check("bus_id", "bus_id is null and sensor_id is null", "is empty", "Name the bus or the sensor.")
@@ -22,7 +23,7 @@ _NAMELESS = Check("bus_id", "bus_id is null and sensor_id is null", "is empty", 
 
 def read_plain(run: Run, table: TextTable, options: Options) -> tuple[DataFile, TableReader, bool]:
     """The last tells whether the keys are known to be distinct."""
-    columns = match_headers(table, FIELDS)
+    columns = match_headers(table, [f for f in FIELDS if f not in PLACES]) | place_columns(run, table)
     has = set(columns)
     note_unread(run, table, columns.values())
     checks = [_NAMELESS, *[NO_PHASE] * ("phase" in has), *against_grid(run)]
