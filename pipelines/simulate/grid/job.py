@@ -16,8 +16,9 @@ from ...common.drafts import written_whole
 from ...common.progress import track
 from ...common.settings import build_settings, require_one_of
 from ...common.workers import spread
-from .metering import readings
+from .metering import Meters
 from .plan import Plan
+from .reporting import SCHEMA, Reporter
 from .scenario import PROTOCOLS, Scenario
 
 _CHUNK_TICKS = 120
@@ -63,13 +64,13 @@ def simulate_grid(
         range(first, min(first + _CHUNK_TICKS, scenario.ticks))
         for first in range(0, scenario.ticks, _CHUNK_TICKS)
     ]
-    tables = spread(readings, [(plan, chunk, to_microseconds(start)) for chunk in chunks], scheduler)
+    meters = Meters(plan)
+    reporter = Reporter(meters, to_microseconds(start))
+    scans = spread(Meters.scan, [(meters, chunk) for chunk in chunks], scheduler)
     rows = 0
-    with (
-        written_whole(paths[0]) as draft,
-        pq.ParquetWriter(draft, readings(plan, range(0), 0).schema) as writer,
-    ):
-        for table in track(tables, "Solving power flows", len(chunks)):
+    with written_whole(paths[0]) as draft, pq.ParquetWriter(draft, SCHEMA) as writer:
+        for scan in track(scans, "Solving power flows", len(chunks)):
+            table = reporter.rows(scan)
             writer.write_table(table)
             rows += table.num_rows
     _write_logs(plan, start, paths[1], paths[2])
@@ -80,21 +81,21 @@ def _write_logs(plan: Plan, start: datetime, switching_path: Path, labels_path: 
     network = plan.network
 
     def stamp(tick: int) -> str:
-        return (start + timedelta(microseconds=round(tick * plan.scenario.step_s * 1e6))).isoformat()
+        elapsed_s = (tick - plan.lead(tick)) * plan.scenario.step_s
+        return (start + timedelta(microseconds=round(elapsed_s * 1e6))).isoformat()
 
     states: dict[tuple[str, str], str] = {}
     labels = []
     for incident in plan.incidents:
         first, stop = stamp(incident.first), stamp(incident.stop)
+        branches = [network.branch_ids[branch] for branch in incident.branches]
         if incident.cause == "switching":
-            states[first, network.branch_ids[incident.subject]] = "false"
-            states[stop, network.branch_ids[incident.subject]] = "true"
-        elif incident.cause == "outage":
-            labels.append(
-                [first, stop, "line_outage", network.branch_ids[incident.subject], "", incident.cause]
-            )
+            states[first, branches[0]] = "false"
+            states[stop, branches[0]] = "true"
+        elif incident.bus is None:
+            labels += [[first, stop, incident.kind, branch, "", incident.cause] for branch in branches]
         else:
-            labels.append([first, stop, "bad_data", "", network.bus_ids[incident.subject], incident.cause])
+            labels.append([first, stop, incident.kind, "", network.bus_ids[incident.bus], incident.cause])
     _write_csv(switching_path, "ts branch_id in_service", ([*key, state] for key, state in states.items()))
     _write_csv(labels_path, "started_at ended_at kind branch_id bus_id cause", labels)
 
