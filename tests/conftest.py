@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from browser import browser  # noqa: F401  A fixture.
 from demo_warehouse import demo_house, demo_output  # noqa: F401  Fixtures.
 from hypothesis import HealthCheck, settings
 

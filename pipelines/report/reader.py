@@ -29,6 +29,8 @@ _SERIES = (
     "waveform_channels",
     "waveform_contributions",
 )
+# Gathering incidents takes a pass over all events, so it is done once for all of a page's queries.
+_GATHERED = ("incident_events", "incidents", "incident_history")
 
 
 class Code(str):
@@ -54,6 +56,7 @@ class Reader:
         self.timezone = snapshot.warehouse.timezone
         self.db = bare_connection(self.timezone)
         self._objects = SqlObjects(self.db, snapshot)
+        self._has_gathered = False
 
     def ask(self, name: str, within: Period | None = None, **values: Any) -> Answer:
         """Run a query with its values written in. `within` covers all that it reads of the growing tables."""
@@ -64,6 +67,11 @@ class Reader:
 
     def prepare(self, query: str, within: Period | None = None) -> None:
         self._objects.create_for(query, dict.fromkeys(_SERIES, within) if within else None)
+        if not self._has_gathered and any(name in query for name in _GATHERED):
+            self._objects.create_for(" ".join(_GATHERED))
+            for name in _GATHERED:  # A temporary table hides the view of its name.
+                self.db.execute(f"create temp table {name} as from {name}")
+            self._has_gathered = True
 
 
 def as_sql(value: Any) -> str:

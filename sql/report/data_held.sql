@@ -5,7 +5,7 @@ select
     (select count(*) from records where started_at >= $start and started_at < $end) as records,
     exists (
         from runs
-        where job in ('detect cycle', 'detect congo2') and status = 'succeeded'
+        where job in $waveform_jobs and status = 'succeeded'
             and coalesce((settings ->> 'start')::timestamptz < $end, true)
             and coalesce((settings ->> 'end')::timestamptz > $start, true)
     ) as records_are_scored,

@@ -1,123 +1,95 @@
--- One row: an event detected in the period. Events that are one happening share `item`, and the first leads it.
--- Items are numbered from the worst. Those with a reason in `set_aside` need no attention.
-with recursive detected as (
-    select
-        events.*,
-        verdicts.verdict,
-        verdicts.note,
-        nullif(verdicts.branch_id, events.branch_id) as corrected_branch_id,
-        list_position(['high', 'medium', 'low'], events.severity) as urgency,
-        list_position(['interruption', 'fault', 'line_outage'], events.kind) as gravity,
-        -- These methods score the grid as a whole, so the grid is their place.
-        events.method in ('signature', 'dynwatch-local', 'dynwatch', 'gridwatch') as is_on_flows,
-        coalesce(events.ended_at, events.detected_at) as last_at,
-        count(*) over () as event_count
-    from events
-    left join verdicts using (event_id)
-    -- A meter's day is judged at the midnight that ends it.
-    where if(events.method = 'itemsets', detected_at > $start and detected_at <= $end,
-        detected_at >= $start and detected_at < $end)
-    order by verdict is not distinct from 'false_alarm', urgency, gravity, events.score desc, event_id
-    limit 2000
+-- One row: an incident of the period, numbered by `item` in the order in which an operator would take them up.
+-- One with a reason in `set_aside` needs no attention. The rest of each group is counted but not listed.
+with recent as (
+    select *, list_position(['high', 'medium', 'low'], severity) as urgency
+    from incidents
+    join incident_history using (incident_id)
+    where day between $first_day - 1 and $last_day
+),
+
+found as (
+    select * from recent where day >= $first_day
+),
+
+members as (
+    select incident_id, rank, event_id, method, started_at
+    from incident_events
+    join events using (event_id)
+    semi join found using (incident_id)
 ),
 
 -- What was announced since the tick before the event.
 announced as (
     select event_id, list(distinct switching.branch_id order by switching.branch_id) as switched
-    from detected
-    asof join (select method, ts from tick_scores where ts >= $day_before and ts < $end) as tick
-        on tick.method = detected.method and tick.ts < detected.started_at
-    join switching on switching.ts > tick.ts and switching.ts <= detected.started_at
-    where is_on_flows
+    from members
+    asof join (select method, ts from tick_scores where ts >= $start and ts < $end and method in $flow_methods) as tick
+        on tick.method = members.method and tick.ts < members.started_at
+    join switching on switching.ts > tick.ts and switching.ts <= members.started_at
     group by event_id
 ),
 
--- The event that explains most takes precedence.
-ranked as (
-    select
-        *,
-        -- GridWatch does not read the switching log.
-        method = 'gridwatch' and switched is not null as is_expected,
-        row_number() over (
-            order by kind = 'disturbance', method not in ('signature', 'cycle'), method = 'gridwatch',
-                started_at, event_id
-        ) as precedence
-    from detected
+-- A method that does not read the switching log is bound to raise an alarm at planned switching.
+expected as (
+    select incident_id
+    from members
     left join announced using (event_id)
+    group by incident_id
+    having bool_and(switched is not null and method in $methods_without_switching)
 ),
 
-leaders as (
-    select event.precedence, min(leader.precedence) as leader
-    from ranked as event
-    join ranked as leader on leader.precedence < event.precedence
-    where case
-        when event.record_id = leader.record_id then
-            event.method <> leader.method
-            and event.started_at <= leader.last_at + interval 40 milliseconds
-            and leader.started_at <= event.last_at + interval 40 milliseconds
-        when event.is_on_flows and leader.is_on_flows then
-            event.method <> leader.method and event.kind = 'disturbance' and (
-                leader.started_at between event.started_at and event.last_at
-                or event.started_at between leader.started_at and leader.detected_at
-                or (event.started_at = leader.ended_at and event.switched is null)
-                or (event.sensor_id = leader.sensor_id and event.started_at between leader.started_at and leader.last_at)
-            )
-        else
-            -- Frequency is the same everywhere.
-            (event.sensor_id = leader.sensor_id and event.method <> leader.method
-                or event.kind = 'frequency' and leader.kind = 'frequency')
-            and (event.started_at between leader.started_at and leader.detected_at + interval 1 second
-                or leader.started_at between event.started_at and event.detected_at + interval 1 second)
-    end
-    group by event.precedence
+repeating_meters as (
+    select meter_id, today.day
+    from meter_day_scores as today
+    join meter_day_scores as yesterday using (meter_id)
+    where today.is_alarm and yesterday.is_alarm and yesterday.day = today.day - 1
+        and list_has_all(yesterday.items, today.items)
 ),
 
-chains as (
-    select precedence, precedence as root from ranked where precedence not in (select precedence from leaders)
-    union all
-    select leaders.precedence, chains.root from chains join leaders on leaders.leader = chains.precedence
-),
-
-items as (
-    select
-        root,
-        min(urgency) filter (precedence = root or not is_expected) as most_urgent,
-        bool_or(verdict = 'confirmed') as is_confirmed
-    from chains
-    join ranked using (precedence)
-    group by root
+-- A sensor that is still wrong, or a meter that logs what it did the day before, is no news. A second trip is.
+unchanged as (
+    select today.incident_id
+    from found as today
+    join recent as yesterday using (kind, place)
+    where yesterday.day = today.day - 1 and yesterday.urgency <= today.urgency
+        and (kind = 'bad_data' or (today.meter_id, today.day) in (select (meter_id, day) from repeating_meters))
 ),
 
 judged as (
     select
-        *,
-        -- A method that explains the event knows its severity best.
-        if(kind = 'disturbance', most_urgent, urgency) as item_urgency,
+        found.*,
+        switched,
+        list_position(['interruption', 'generator_trip', 'line_outage', 'fault', 'load_loss'], kind) as gravity,
         case
-            when is_confirmed then null
+            when verdict = 'confirmed' then null
             when verdict = 'false_alarm' then 'false_alarm'
-            when is_expected then 'announced'
+            when incident_id in (from expected) then 'announced'
+            when incident_id in (from unchanged) then 'unchanged'
         end as set_aside
-    from items
-    join ranked on precedence = root
+    from found
+    left join announced using (event_id)
 ),
 
 numbered as (
     select
-        root,
-        set_aside,
-        ['high', 'medium', 'low'][item_urgency] as item_severity,
+        *,
         row_number() over (
-            order by set_aside nulls first, item_urgency, gravity, kind = 'meter', lost_mw desc, score desc, event_id
-        ) as item
+            order by
+                set_aside nulls first,
+                -- The grid comes before meters, which wait for a visit, unless it is a trifle that put nothing out.
+                case when gravity is not null then 1 when severity = 'low' then 3 when kind = 'meter' then 2 else 1 end,
+                urgency,
+                kind = 'meter',
+                gravity,
+                ended_at is not null,
+                lost_mw desc,
+                started_at,
+                incident_id
+        ) as item,
+        count(*) over (partition by set_aside, severity) as like_count
     from judged
 )
 
-select
-    item, item_severity, set_aside, event_id, method, kind, detector, started_at, detected_at, ended_at, score,
-    sensor_id, branch_id, record_id, meter_id, location, summary, verdict, note, corrected_branch_id, switched,
-    event_count
+select * exclude (urgency, gravity)
 from numbered
-join chains using (root)
-join ranked using (precedence)
-order by item, precedence
+qualify row_number() over (partition by set_aside, severity order by item) <= $most
+order by item

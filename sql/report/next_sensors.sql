@@ -1,9 +1,15 @@
 -- One row: a bus that the last run of `place` would add, with the share of simulated outages seen by then.
+-- Of that run's plans, it takes the one whose first five buses see most.
+with best as (
+    select method from placements where rank between 1 and 5 order by coverage desc, rank, method limit 1
+)
+
 select
     rank,
     bus_id,
     coverage,
-    (select max(coverage) from placements where method = 'gridwatch' and rank = 0) as present_coverage
+    (select max(coverage) from placements semi join best using (method) where rank = 0) as present_coverage
 from placements
-where method = 'gridwatch' and rank between 1 and 5
+semi join best using (method)
+where rank between 1 and 5
 order by rank

@@ -7,19 +7,14 @@ with flows as (
 ),
 
 scored as (
-    select ts from tick_scores where ts >= $start and ts < $end and method <> 'limits' and score is not null
+    select ts from tick_scores where ts >= $start and ts < $end and method in $flow_methods and score is not null
 ),
 
 analyses as (
-    select
-        case
-            when job in ('detect cycle', 'detect congo2') then 'waveforms'
-            when job = 'detect itemsets' then 'meter-events'
-            else 'readings'
-        end as kind,
-        max(run_id) as last_run_id
+    select kind, max(run_id) as last_run_id
     from runs
-    where job like 'detect %' and status = 'succeeded'
+    join (select unnest($jobs) as job, unnest($kinds_scored) as kind) using (job)
+    where status = 'succeeded'
     group by kind
 )
 

@@ -1,9 +1,12 @@
 """What is shown for one item. Each kind of data fills the parts that it has."""
 
 from dataclasses import dataclass, field
+from typing import Protocol
+
+from markupsafe import Markup
 
 from ..drawings.charts import Chart
-from ..reader import Answer, Row
+from ..reader import Answer, Reader, Row
 
 Point = tuple[float, float]
 
@@ -45,6 +48,12 @@ class Evidence:
     feeder: Drawing | None = None
     candidates: list[Row] = field(default_factory=list)
     calendar: Row | None = None
+    figures: list[Markup] = field(
+        default_factory=list
+    )  # Any other picture, as HTML. It stands beside the charts.
+    facts: list[tuple[str, str]] = field(
+        default_factory=list
+    )  # A name and its value, such as "Damping", "3.1%".
     notes: list[str] = field(default_factory=list)
     answers: list[Answer] = field(default_factory=list)
 
@@ -52,3 +61,11 @@ class Evidence:
         """The answer's rows. Its SQL is kept for the page."""
         self.answers.append(answer)
         return answer.rows
+
+
+class EvidenceKind(Protocol):
+    """One way to show why an event is believed. A new one is a function, and a line in evidence_blocks.py."""
+
+    def __call__(self, reader: Reader, event: Row) -> Evidence | None:
+        """`event` is a row of `events`. None if it is not of a kind that this can show."""
+        ...

@@ -1,26 +1,45 @@
-"""The period's events, gathered into items and put in order."""
+"""The period's incidents, in the order in which an operator would take them up."""
 
+from collections import defaultdict
 from dataclasses import dataclass
-from itertools import groupby
 
+from ...detect.methods import METHODS
 from ..reader import Answer, Reader, Row
 from ..span import Span
+from .section import Page
 
 MOST_ITEMS = 150  # Of those that need attention, and again of those set aside.
+SEVERITIES = ("high", "medium", "low")
 
 _TITLES = {
-    "line_outage": "Line outage",
     "bad_data": "Bad sensor",
+    "disturbance": "Unexplained change",
+    "frequency": "Frequency excursion",
+    "load_loss": "Loss of load",
+    "meter": "Suspicious meter",
+    "reactive_step": "Step in reactive power",
     "sag": "Voltage sag",
     "swell": "Voltage swell",
-    "frequency": "Frequency excursion",
 }
+
+
+def kind_title(kind: str) -> str:
+    return _TITLES.get(kind) or kind.replace("_", " ").capitalize()
+
+
+def incident_title(incident: Row) -> str:
+    if incident["kind"] == "meter" and not incident["meter_id"]:
+        return "Many meters at once"
+    if incident["kind"] == "disturbance" and incident["record_id"]:
+        return "Feeder disturbance"
+    return kind_title(incident["kind"])
 
 
 @dataclass(frozen=True)
 class Item:
-    """One happening, and the events that the methods raised for it."""
+    """A row of sql/report/findings.sql, and its events from the one that explains most."""
 
+    incident: Row
     events: list[Row]
 
     @property
@@ -29,11 +48,15 @@ class Item:
 
     @property
     def number(self) -> int:
-        return self.lead["item"]
+        return self.incident["item"]
 
     @property
     def severity(self) -> str:
-        return self.lead["item_severity"]
+        return self.incident["severity"]
+
+    @property
+    def title(self) -> str:
+        return incident_title(self.incident)
 
     @property
     def other_methods(self) -> list[str]:
@@ -41,49 +64,74 @@ class Item:
 
     @property
     def judged(self) -> list[Row]:
-        return [event for event in self.events if event["verdict"]]
+        """One event for each distinct verdict, since a verdict on an incident is stored for all of its events."""
+        said = {
+            (event["verdict"], event["note"]): event for event in reversed(self.events) if event["verdict"]
+        }
+        return [event for event in self.events if event in said.values()]
 
     @property
     def hint(self) -> str:
-        """What may lie behind an event that its method could place but not explain."""
+        """What may lie behind a change on a feeder that could be placed but not explained."""
         lead = self.lead
-        is_located = lead["method"] == "cycle" and lead["location"] not in (None, "upstream")
+        is_located = lead["record_id"] and lead["location"] not in (None, "upstream")
         is_unexplained = is_located and lead["kind"] == "disturbance"
-        return "Look there for a load step or an attack on an inverter." * is_unexplained
-
-    @property
-    def title(self) -> str:
-        kind = self.lead["kind"]
-        if kind == "meter":
-            return "Suspicious meter" if self.lead["meter_id"] else "Many meters at once"
-        if kind == "disturbance":
-            return "Feeder disturbance" if self.lead["record_id"] else "Unexplained change"
-        return _TITLES.get(kind) or kind.replace("_", " ").capitalize()
+        return "Look there for a load step or an attack on an inverter." if is_unexplained else ""
 
 
 @dataclass(frozen=True)
 class Findings:
     attention: list[Item]
     aside: list[Item]
-    answer: Answer
+    answers: list[Answer]
+
+    def counts(self, set_aside: str | None = None) -> dict[str, int]:
+        """By severity, of those that need attention or were set aside for that reason, listed or not."""
+        rows = (row for row in self.answers[0].rows if row["set_aside"] == set_aside)
+        counts = {row["severity"]: row["like_count"] for row in rows}
+        return {severity: counts[severity] for severity in SEVERITIES if severity in counts}
 
     @property
-    def events_left_out(self) -> int:
-        listed = sum(len(item.events) for item in self.attention[:MOST_ITEMS] + self.aside[:MOST_ITEMS])
-        return self.answer.rows[0]["event_count"] - listed if self.answer.rows else 0
+    def left_out(self) -> int:
+        counts = {(row["set_aside"], row["severity"]): row["like_count"] for row in self.answers[0].rows}
+        return sum(counts.values()) - len(self.attention) - len(self.aside)
 
-    @property
-    def is_complete(self) -> bool:
-        """Whether the query's limit let every event through, so that the counts of items are exact."""
-        return not self.answer.rows or self.answer.rows[0]["event_count"] == len(self.answer.rows)
+
+def flow_methods() -> list[str]:
+    return [name for name, method in METHODS.items() if method.role == "flows"]
+
+
+def ordered_incidents(reader: Reader, span: Span, most: int = MOST_ITEMS) -> Answer:
+    """`most` applies to each severity, and to each reason for setting aside."""
+    return reader.ask(
+        "findings",
+        span.with_earlier(1),
+        first_day=span.days.first,
+        last_day=span.days.last,
+        flow_methods=flow_methods(),
+        methods_without_switching=[
+            name for name in flow_methods() if "switching" not in METHODS[name].inputs
+        ],
+        most=most,
+    )
 
 
 def findings(reader: Reader, span: Span) -> Findings:
-    near = span.with_earlier(1)
-    answer = reader.ask("findings", near, start=span.period.start, day_before=near.start)
-    items = [Item(list(events)) for _, events in groupby(answer.rows, lambda row: row["item"])]
+    incidents = ordered_incidents(reader, span)
+    attention = [row for row in incidents.rows if not row["set_aside"]][:MOST_ITEMS]
+    aside = [row for row in incidents.rows if row["set_aside"]][:MOST_ITEMS]
+    if not incidents.rows:
+        return Findings([], [], [incidents])
+    members = reader.ask("finding_events", incident_ids=[row["incident_id"] for row in attention + aside])
+    events = defaultdict(list)
+    for event in members.rows:
+        events[event["incident_id"]].append(event)
     return Findings(
-        [item for item in items if not item.lead["set_aside"]],
-        [item for item in items if item.lead["set_aside"]],
-        answer,
+        [Item(row, events[row["incident_id"]]) for row in attention],
+        [Item(row, events[row["incident_id"]]) for row in aside],
+        [incidents, members],
     )
+
+
+def page_findings(page: Page) -> Findings:
+    return findings(page.reader, page.span)

@@ -10,7 +10,9 @@ from .evidence import Evidence
 _DAYS = 28
 
 
-def meter_evidence(reader: Reader, event: Row) -> Evidence:
+def meter_evidence(reader: Reader, event: Row) -> Evidence | None:
+    if event["kind"] != "meter":
+        return None
     evidence = Evidence()
     day = (event["detected_at"] - MICROSECOND).astimezone(ZoneInfo(reader.timezone)).date()
     days = Days(day, day).with_earlier(_DAYS - 1)

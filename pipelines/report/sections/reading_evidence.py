@@ -26,7 +26,9 @@ _QUANTITIES = {
 }
 
 
-def reading_evidence(reader: Reader, event: Row) -> Evidence:
+def reading_evidence(reader: Reader, event: Row) -> Evidence | None:
+    if event["record_id"] is not None or event["kind"] == "meter":
+        return None
     evidence, onset = Evidence(), event["started_at"].astimezone(UTC)
     of_event = {"sensor_id": event["sensor_id"], "onset": onset}
     (pace,) = evidence.rows(reader.ask("reading_step", Period(onset - _NEAR, onset + _NEAR), **of_event))
@@ -39,13 +41,13 @@ def reading_evidence(reader: Reader, event: Row) -> Evidence:
         found = [
             (q, reader.ask(name, period, quantity=Code(q), **of_event)) for q in _likely_quantities(event)
         ]
-        if event["method"] == "signature":  # It does not say whether active or reactive power moved.
+        if not event["detector"]:  # Nothing says whether active or reactive power moved.
             found.sort(key=lambda pair: -_largest_jump(pair[1].rows))
         quantity, answer = next((pair for pair in found if pair[1].rows), found[0])
         return quantity, evidence.rows(answer)
 
     quantity, terminals = "", []
-    if event["method"] == "signature" and event["branch_id"]:
+    if event["probability"] is not None and event["branch_id"]:
         evidence.candidates = evidence.rows(reader.ask("candidates", event_id=event["event_id"]))
         quantity, terminals = search("changes_at_onset", Period(window.start, onset + step / 2))
     if not terminals:

@@ -1,27 +1,27 @@
 """Each method's score over the period, with its alarms and the announced switching."""
 
-from dataclasses import dataclass
 from itertools import groupby
 
+from markupsafe import Markup
+
+from ...detect.methods import METHODS
 from ..drawings.charts import Chart, Tick, compressed, path, score_axis, time_axis
-from ..reader import Answer, Reader, Row
-from ..span import Span, bounds, step_us
+from ..reader import Row
+from ..span import bounds, step_us
+from .coverage import data_held
+from .section import Page
 
 _STEPS = 480
-
-
-@dataclass(frozen=True)
-class Timeline:
-    charts: list[Chart]
-    scores: Answer
-    switching: Answer
 
 
 def switching_marks(rows: list[Row]) -> list[Tick]:
     return [(row["ts"].timestamp(), row["changes"]) for row in rows]
 
 
-def timeline(reader: Reader, span: Span) -> Timeline:
+def timeline(page: Page) -> Markup | None:
+    reader, span = page.reader, page.span
+    if not page.once(data_held).rows[0]["readings"]:
+        return None
     scores, switching = (
         reader.ask(name, span.period, step_us=step_us(span.period, _STEPS))
         for name in ("score_timeline", "announced_switching")
@@ -35,4 +35,6 @@ def timeline(reader: Reader, span: Span) -> Timeline:
         bands = [(row["ts"].timestamp(), compressed(row["low"]), compressed(row["high"])) for row in rows]
         alarms = [(band[0], band[2]) for band, row in zip(bands, rows, strict=True) if row["is_alarm"]]
         charts.append(Chart(method, x, y, [("", path(bands, x, y))], marks=marks, dots=alarms))
-    return Timeline(sorted(charts, key=lambda chart: chart.title != "signature"), scores, switching)
+    places = {method: place for place, method in enumerate(METHODS)}
+    charts.sort(key=lambda chart: places.get(chart.title, len(places)))
+    return page.fill("timeline.html", charts=charts, scores=scores, switching=switching) if charts else None

@@ -14,7 +14,9 @@ _MARGIN_CYCLES = 3
 _LONGEST_CYCLES = 14
 
 
-def waveform_evidence(reader: Reader, event: Row) -> Evidence:
+def waveform_evidence(reader: Reader, event: Row) -> Evidence | None:
+    if event["record_id"] is None:
+        return None
     evidence = Evidence()
     records = evidence.rows(reader.ask("record", record_id=event["record_id"]))
     if not records:

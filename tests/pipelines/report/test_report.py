@@ -1,152 +1,40 @@
 import html
-import json
 import math
-import os
 import re
-import select
 import shutil
-import subprocess
 import threading
-from contextlib import contextmanager
 from datetime import date, timedelta
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 import pytest
 from grids import START, ingest_frame, rows, steady
+from markupsafe import Markup
+from report_pages import DAY, MARKUP, MINUTE, event, listed, read, store, verdict, words
 
 from gridhouse.pipelines.detect import detect
+from gridhouse.pipelines.detect.methods import METHODS
 from gridhouse.pipelines.ingest import ingest
+from gridhouse.pipelines.report import page as pages
 from gridhouse.pipelines.report import report
 from gridhouse.pipelines.report.drawings import charts
 from gridhouse.pipelines.report.drawings.feeder import draw_feeder
 from gridhouse.pipelines.report.drawings.grid import draw_grid
+from gridhouse.pipelines.report.page import SECTIONS
 from gridhouse.pipelines.report.reader import Reader, as_sql
+from gridhouse.pipelines.report.sections.evidence import Evidence
 from gridhouse.warehouse import GridhouseError, Warehouse, connect
-from gridhouse.warehouse.commit import start_run, writer_lock
+from gridhouse.warehouse.commit import writer_lock
 from gridhouse.warehouse.connection import fetch_records
 from gridhouse.warehouse.snapshot import Snapshot
 
-MARKUP = "<script>alert('$end')</script>\"&"
-MINUTE = timedelta(minutes=1)
-
-
-class Browser:
-    """Headless Chromium, driven through its DevTools pipe. It keeps every error and request of its page."""
-
-    def __init__(self, commands, replies):
-        self.commands, self.replies, self.unread, self.events, self.session = commands, replies, b"", [], {}
-        target = self.call("Target.createTarget", url="about:blank")
-        self.session = self.call("Target.attachToTarget", flatten=True, **target)
-        for domain in ("Page", "Log", "Runtime", "Network"):
-            self.call(f"{domain}.enable")
-
-    def receive(self):
-        while b"\0" not in self.unread:
-            assert select.select([self.replies], [], [], 60)[0], "Chromium does not answer"
-            chunk = os.read(self.replies, 1 << 20)
-            assert chunk, "Chromium has stopped"
-            self.unread += chunk
-        message, _, self.unread = self.unread.partition(b"\0")
-        self.events.append(json.loads(message))
-        return self.events[-1]
-
-    def call(self, method, **params):
-        message = {"id": 1, "method": method, "params": params} | self.session
-        os.write(self.commands, json.dumps(message).encode() + b"\0")
-        while "id" not in (reply := self.receive()):
-            pass
-        assert "result" in reply, reply
-        return reply["result"]
-
-    def evaluate(self, script):
-        return self.call("Runtime.evaluate", expression=script, awaitPromise=True)["result"].get("value")
-
-    def sent(self, *methods):
-        return [event["params"] for event in self.events if event.get("method") in methods]
-
-    def open(self, path, width=1200):
-        """Returns the page's errors, and the addresses that it asked for."""
-        size = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
-        self.call("Emulation.setDeviceMetricsOverride", **size)
-        self.events.clear()
-        self.call("Page.navigate", url=path.as_uri())
-        while not self.sent("Page.loadEventFired"):
-            self.receive()
-        self.evaluate("new Promise(done => setTimeout(done, 200))")
-        errors = self.sent("Log.entryAdded", "Runtime.consoleAPICalled", "Runtime.exceptionThrown")
-        asked = [request["request"]["url"] for request in self.sent("Network.requestWillBeSent")]
-        return errors, [url for url in asked if url != path.as_uri() and not url.startswith("data:")]
-
-
-@contextmanager
-def chromium(program, profile):
-    (commands_in, commands), (replies, replies_out) = os.pipe(), os.pipe()
-    flags = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage", "--hide-scrollbars"]
-    flags += ["--disable-background-networking", "--no-proxy-server", f"--user-data-dir={profile}"]
-    flags += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--remote-debugging-pipe"]
-    # Chromium listens on descriptor 3 and answers on 4.
-    command = ["sh", "-c", 'exec "$0" "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', program, *flags]
-    with subprocess.Popen(command, stdin=commands_in, stdout=replies_out) as process:
-        os.close(commands_in)
-        os.close(replies_out)
-        try:
-            yield Browser(commands, replies)
-        finally:
-            process.terminate()
-            os.close(commands)
-            os.close(replies)
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if not program and not os.environ.get("CI"):
-        pytest.skip("Chromium is not installed")
-    assert program, "CI needs Chromium. Install it, as .ci/run does."
-    with chromium(program, tmp_path_factory.mktemp("profile")) as opened:
-        yield opened
-
-
-def words(page, section=None):
-    """The text of the page or of one section, without its SQL."""
-    if section:
-        page = re.search(rf'<(section|details)[^>]* id="{section}".*?</\1>', page, re.S)[0]
-    return " ".join(html.unescape(re.sub(r"<(pre|style)>.*?</\1>|<[^>]+>", " ", page, flags=re.S)).split())
-
-
-def read(house, *arguments, **options):
-    return report(house, *arguments, **options).read_text("utf-8")
-
-
-def store(house, **tables):
-    with start_run(Warehouse.open_or_create(house), "test") as run:
-        for name, content in tables.items():
-            run.append(name, pa.Table.from_struct_array(pa.array(content)))
-
-
-def event(event_id, minute, method="signature", kind="line_outage", severity="medium", **more):
-    at = START + minute * MINUTE
-    times = {"started_at": at, "detected_at": at, "ended_at": at + 5 * MINUTE}
-    names = {"event_id": event_id, "method": method, "kind": kind, "severity": severity}
-    return names | times | {"summary": f"About {event_id}."} | more
-
-
-def verdict(event_id, said, note=None):
-    facts = {"method": "signature", "kind": "line_outage", "started_at": START}
-    return {"event_id": event_id, "verdict": said, "note": note} | facts
-
-
-def listed(page, section="attention"):
-    """The leading events of the items, in order. Those set aside come under their own reason."""
-    return re.findall(r"About (\w+)\.", re.split("Not over yet|(?<=.)Set aside", words(page, section))[0])
-
 
 def test_the_demo_page_is_clean_and_fits_any_screen(demo_house, browser):
-    (page,) = (demo_house / "reports").iterdir()
+    (page,) = (demo_house / "reports").glob("2*.html")
     for width in (1200, 360):
         assert browser.open(page, width) == ([], [])
         assert browser.evaluate("document.documentElement.scrollWidth") == width
@@ -187,7 +75,7 @@ def test_the_sql_shown_gives_an_analyst_the_same_rows(demo_house, tmp_path, monk
 
 def test_the_same_data_gives_the_same_bytes_and_changes_nothing(demo_house, tmp_path):
     house = Warehouse.open(shutil.copytree(demo_house, tmp_path / "copy"))
-    (page,) = (house.path / "reports").iterdir()
+    (page,) = (house.path / "reports").glob("2*.html")
     before = page.stat().st_mtime_ns, Snapshot.latest(house).versions
     with writer_lock(house):
         assert report(house.path) == page
@@ -231,8 +119,8 @@ def test_items_are_grouped_ordered_and_set_aside(house):
             event("onset", 10, **alarm),
             event("restoration", 15, **alarm),
             event("alone", 12, **alarm),
-            event("here", 10, **sag, sensor_id="a", score=2.0),
-            event("there", 10, **sag, sensor_id="b", score=1.0),
+            event("here", 20, **sag, sensor_id="a", score=2.0),
+            event("there", 20, **sag, sensor_id="b", score=1.0),
             event("wrong", 30, severity="high"),
             event("echo", 30, **alarm),
             event("planned", 50, **alarm),
@@ -242,10 +130,86 @@ def test_items_are_grouped_ordered_and_set_aside(house):
         tick_scores=[{"ts": START + n * MINUTE, "method": "gridwatch", "is_alarm": False} for n in range(60)],
     )
     page = read(house, "2026-01-05")
-    assert listed(page) == ["alone", "outage", "here", "there"]
-    assert "Confirmed : A tree. outage · signature, gridwatch (3 events)" in words(page)
+    assert listed(page) == ["alone", "outage", "here"]
+    assert "About here. Seen at 2 sensors." in words(page)
+    ((incident_id,),) = rows(house, "select incident_id from incidents where event_id = 'outage'")
+    assert f"Confirmed : A tree. {incident_id} · signature, gridwatch (3 events)" in words(page)
     assert (listed(page, "false_alarm"), listed(page, "announced")) == (["wrong"], ["planned"])
-    assert "gridhouse verdict outage confirmed|false-alarm --note TEXT" in words(page)
+    assert f"gridhouse verdict {incident_id} confirmed|false-alarm --note TEXT" in words(page)
+
+
+def test_a_lost_line_comes_before_meters_and_a_trifle_after_them(house):
+    meter = {"method": "itemsets", "kind": "meter", "severity": "high"}
+    store(
+        house,
+        events=[
+            event("meter", 1, **meter, meter_id="m"),
+            event("dip", 10, "limits", "sag", "low"),
+            event("small", 20, severity="low", lost_mw=2.0),
+            event("line", 30, lost_mw=31.0),
+            event("larger", 40, lost_mw=45.0),
+            event("out", 50, lost_mw=10.0, ended_at=None),
+            event("collapse", 60, "limits", "sag", "high"),
+        ],
+    )
+    assert listed(read(house, "2026-01-05")) == ["collapse", "out", "larger", "line", "small", "meter", "dip"]
+
+
+def test_what_is_the_same_as_yesterday_is_not_news_but_a_second_trip_is(house):
+    def both_days(name, minute, later_severity="medium", **facts):
+        return [
+            event(f"{name}1", minute, **facts),
+            event(f"{name}2", minute + DAY, severity=later_severity, **facts),
+        ]
+
+    logged = {"same": (["a", "b"], ["a"]), "other": (["a"], ["tamper"])}
+    store(
+        house,
+        events=[
+            *both_days("trip", 10, branch_id="4"),
+            *both_days("stuck", 30, kind="bad_data", sensor_id="s"),
+            *both_days("worse", 50, "high", kind="bad_data", sensor_id="t"),
+            *(one for name in logged for one in both_days(name, 70, kind="meter", meter_id=name)),
+        ],
+        meter_day_scores=[
+            {"meter_id": name, "day": START.date() + timedelta(n), "first_at": START + timedelta(n)}
+            | {"items": items, "shared_items": ["x"], "is_alarm": True}
+            for name, days in logged.items()
+            for n, items in enumerate(days)
+        ],
+    )
+    page = read(house, "2026-01-06")
+    assert (listed(page), listed(page, "unchanged")) == (["worse2", "trip2", "other2"], ["stuck2", "same2"])
+
+
+def test_an_item_says_whether_its_place_has_done_this_before(house):
+    trips = [event(f"trip{n}", n * DAY, branch_id="4") for n in (-400, -30, -3, 0, 5)]
+    others = [event("elsewhere", 20, branch_id="5"), event("shaken", -DAY, kind="oscillation", branch_id="5")]
+    store(house, events=trips + others, verdicts=[verdict("trip-3", "false_alarm")])
+    said = words(read(house, "2026-01-05"), "attention")
+    assert re.search(r"About trip0\. \w+ · signature · 2 times before here, last on 6 Dec 2025", said)
+    assert re.search(r"About elsewhere\. \w+ · signature · First time here", said)
+
+
+def test_a_section_and_a_kind_of_evidence_are_one_function_and_one_line(house, monkeypatch):
+    def weather(page):
+        return Markup("<p>Sunny on {}</p>").format(page.span.days.last)
+
+    def flicker(reader, found):
+        return Evidence(facts=[("Flicker", found["event_id"])]) if found["kind"] == "flicker" else None
+
+    monkeypatch.setattr("gridhouse.pipelines.report.page.SECTIONS", [*SECTIONS, weather])
+    monkeypatch.setattr("gridhouse.pipelines.report.sections.evidence_blocks.EVIDENCE_KINDS", [flicker])
+    store(house, events=[event("outage", 10), event("lamp", 10, "toy", "flicker")])
+    said = words(read(house, "2026-01-05"))
+    assert "Sunny on 2026-01-05" in said
+    assert "Flicker lamp" in said
+
+
+def test_no_method_is_named_in_the_report():
+    code = [*files("gridhouse.sql").joinpath("report").iterdir(), *Path(pages.__file__).parent.rglob("*.py")]
+    named = re.compile(rf"""['"](detect )?({"|".join(METHODS)})['"]""")
+    assert [path.name for path in code if named.search(path.read_text("utf-8"))] == []
 
 
 def test_a_day_is_local_and_holds_what_was_detected_in_it(house):
@@ -263,7 +227,7 @@ def test_a_day_is_local_and_holds_what_was_detected_in_it(house):
     first, second = read(house, "2026-01-05"), read(house, "2026-01-06")
     assert (listed(first), listed(second)) == (["late", "habit"], ["early"])
     assert "23:59, no end seen" in words(first)
-    assert "Not over yet, from earlier days late 5 Jan 23:59" in words(second)
+    assert re.search(r"Not over yet, from earlier days \w+ 5 Jan 23:59: About late", words(second))
     assert sorted(listed(read(house, "2026-01-06", days=2))) == ["early", "habit", "late"]
 
 
@@ -303,7 +267,9 @@ def test_any_text_survives_as_a_literal(house):
 def test_a_flood_stays_small_and_says_what_is_left_out(house):
     ingest_frame(house, steady())
     long = "<" * 3000
-    events = [event(f"e{n}", n / 4, "limits", "sag", "low", sensor_id="7", summary=long) for n in range(5000)]
+    events = [
+        event(f"e{n}", n * 0.27, "limits", "sag", "low", sensor_id="7", summary=long) for n in range(5000)
+    ]
     store(
         house,
         events=[*events, event("worst", 1400, severity="high", sensor_id=long * 300)],
@@ -316,7 +282,7 @@ def test_a_flood_stays_small_and_says_what_is_left_out(house):
     page = read(house)
     assert len(page.encode()) < 10_000_000
     assert listed(page) == ["worst"]
-    for said in ("At least 2,000 things", "4,851 lesser events", "Left out: 200 more", "items only"):
+    for said in ("5,001 things", "4,851 lesser incidents", "Left out: 200 more", "items only"):
         assert said in words(page)
 
 
@@ -384,7 +350,7 @@ def test_several_days_do_not_replace_the_last_days_page(house):
 
 
 def test_of_very_many_readings_the_last_are_checked_and_the_page_says_so(house, monkeypatch):
-    readings, monkey = steady().sort("ts"), "gridhouse.pipelines.report.page._QUALITY_READINGS"
+    readings, monkey = steady().sort("ts"), "gridhouse.pipelines.report.sections.quality._QUALITY_READINGS"
     times = readings["ts"].unique().sort()
     ingest_frame(house, readings.filter(~pl.col("ts").is_in([times[12], times[13], times[-2]])))
     per_tick = len(readings) // len(times)

@@ -1,0 +1,16 @@
+-- One row: an event of a listed incident, from the one that explains most.
+-- Of a large incident, only the first events are given, and the first of each other kind and method.
+select
+    incident_events.incident_id,
+    events.*,
+    verdicts.verdict,
+    verdicts.note,
+    nullif(verdicts.branch_id, events.branch_id) as corrected_branch_id
+from incident_events
+join events using (event_id)
+left join verdicts using (event_id)
+where incident_events.incident_id in $incident_ids
+qualify rank <= 7 or row_number() over (
+    partition by incident_events.incident_id, events.kind, events.method, verdicts.verdict order by rank
+) = 1
+order by incident_events.incident_id, rank
