@@ -32,78 +32,71 @@ with recursive ranked as (
     from events
 ),
 
--- A meter's log and a wrong sensor say nothing about what else happened at that time.
-on_grid as (
-    select * from ranked where kind not in ('meter', 'bad_data')
+-- The stretches of time in which another event's onset may belong with this one.
+-- 15 s covers an RTU's scan, a reclosing cycle and the swings after a trip. A meter's log has no such stretch.
+stretches as (
+    select 'onset' as stretch, started_at - interval 15 seconds as first_at, started_at + interval 15 seconds as last_at, *
+    from ranked
+    where kind not in ('meter', 'bad_data')
+    union all
+    select 'restoration', ended_at - interval 15 seconds, ended_at + interval 15 seconds, *
+    from ranked
+    where is_cause and kind not in ('meter', 'bad_data')
+    union all
+    select 'duration', started_at, coalesce(ended_at, detected_at), *
+    from ranked
+    where (is_cause or kind = 'disturbance') and kind <> 'meter'
+    union all
+    -- Readings show the opening of a faulted line only at their next scan, and a relay's clock may be off.
+    select 'next scan', started_at - interval 1 minute, started_at + interval 15 minutes, *
+    from ranked
+    where kind = 'fault' and branch_id is not null
 ),
 
--- 15 s covers an RTU's scan, a reclosing cycle and the swings after a trip.
--- A method that names two causes in the readings can tell them apart at 2 s.
-begun_together as (
-    select event.precedence, leader.precedence as leader
-    from on_grid as event
-    join on_grid as leader
-        on event.started_at between leader.started_at - interval 15 seconds and leader.started_at + interval 15 seconds
-    where not (
-        event.is_cause and event.method = leader.method and event.record_id is null
-        and abs(epoch(event.started_at - leader.started_at)) > 2
-    )
+-- Joining on ten-minute slots keeps the work in proportion to the number of events.
+stretch_slots as (
+    select *, unnest(generate_series(epoch_ms(first_at) // 600000, epoch_ms(last_at) // 600000)) as slot
+    from stretches
 ),
 
--- A restoration moves flows and voltages too, and begins no incident.
-at_restoration as (
-    select event.precedence, leader.precedence as leader
-    from (select * from on_grid where not is_cause) as event
-    join (select * from on_grid where is_cause) as leader
-        on event.started_at between leader.ended_at - interval 15 seconds and leader.ended_at + interval 15 seconds
+onset_slots as (
+    select *, epoch_ms(started_at) // 600000 as slot from ranked where kind <> 'meter'
 ),
 
--- An oscillation shakes every sensor while it lasts, and a wrong sensor misleads the other methods.
-while_lasting as (
-    select event.precedence, leader.precedence as leader
-    from (select * from ranked where not is_cause) as event
-    join (select * from ranked where is_cause and kind <> 'meter') as leader
-        on event.started_at between leader.started_at and coalesce(leader.ended_at, leader.detected_at)
-    where leader.kind = 'oscillation'
-        or (event.sensor_id = leader.sensor_id and (leader.kind = 'bad_data' or event.kind = 'disturbance'))
-),
-
--- A run of alarms may have begun before the event that explains it.
-within_alarms as (
-    select event.precedence, leader.precedence as leader
-    from (select * from ranked where kind = 'disturbance') as event
-    join (select * from ranked where kind <> 'meter') as leader
-        on leader.started_at between event.started_at and event.ended_at
-    where event.method <> leader.method and event.record_id is not distinct from leader.record_id
-        and (event.sensor_id = leader.sensor_id or event.record_id is not null)
-),
-
--- Readings show the opening of a faulted line only at their next scan, and a relay's clock may be off.
-on_one_line as (
-    select event.precedence, leader.precedence as leader
-    from (select * from ranked where kind = 'fault') as event
-    join (select * from ranked where kind = 'line_outage') as leader using (branch_id)
-    where leader.started_at between event.started_at - interval 1 minute and event.started_at + interval 15 minutes
-),
-
-declared as (
-    select greatest(event.precedence, other.precedence) as precedence, least(event.precedence, other.precedence) as leader
+ties as (
+    select event.precedence as one, other.precedence as another
+    from onset_slots as event
+    join stretch_slots as other using (slot)
+    where event.started_at between other.first_at and other.last_at and case other.stretch
+        -- A method that names two causes in the readings can tell them apart at 2 s.
+        when 'onset' then event.kind <> 'bad_data' and not (
+            event.is_cause and other.is_cause and event.method = other.method and event.record_id is null
+            and abs(epoch_ms(event.started_at) - epoch_ms(other.started_at)) > 2000
+        )
+        when 'restoration' then not event.is_cause
+        when 'next scan' then event.kind = 'line_outage' and event.branch_id = other.branch_id
+        when 'duration' then case other.kind
+            -- An oscillation shakes every sensor.
+            when 'oscillation' then not event.is_cause
+            -- A wrong sensor misleads the other methods.
+            when 'bad_data' then not event.is_cause and event.sensor_id = other.sensor_id
+            -- A run of alarms may have begun before the event that explains it.
+            when 'disturbance' then event.method <> other.method
+                and if(event.record_id is null, event.sensor_id = other.sensor_id, event.record_id = other.record_id)
+            else event.kind = 'disturbance' and event.method <> other.method and event.sensor_id = other.sensor_id
+        end
+    end
+    union all
+    select event.precedence, other.precedence
     from ranked as event
     join ranked as other on other.event_id = event.same_as_event_id
 ),
 
 leaders as (
-    select precedence, min(leader) as leader
-    from (
-        select * from begun_together
-        union all select * from at_restoration
-        union all select * from while_lasting
-        union all select * from within_alarms
-        union all select * from on_one_line
-        union all select * from declared
-    )
-    where leader < precedence
-    group by precedence
+    select greatest(one, another) as precedence, min(least(one, another)) as leader
+    from ties
+    where one <> another
+    group by all
 ),
 
 chains as (
