@@ -1,6 +1,6 @@
 """What a method has yet to score: the periods that were touched since it last went through everything.
 
-No bookmark is kept. `runs` says when that was, and `ingested_files` says what has come since.
+No bookmark is kept. `runs` says when that was, and `data_changes` says what has changed since.
 """
 
 import json
@@ -18,8 +18,7 @@ _LAST_WHOLE_RUN = """
     order by run_id desc limit 1
 """
 _LOADED_SINCE = """
-    select kind, first_at, last_at from ingested_files
-    where run_id > $run_id and rows_added + rows_corrected > 0 and list_contains($kinds, kind)
+    select kind, first_at, last_at from data_changes where run_id > $run_id and list_contains($kinds, kind)
 """
 
 
@@ -31,7 +30,8 @@ def pending_periods(run: Run, name: str, settings: Any, resettled_from: datetime
         return [ALWAYS]
     run_id, earlier = last[0][0], json.loads(last[0][1])
     periods, new_data = [], []
-    loaded = run.db.execute(_LOADED_SINCE, {"run_id": run_id, "kinds": list(method.inputs)}).fetchall()
+    kinds = [*method.inputs, f"detect {name}"]
+    loaded = run.db.execute(_LOADED_SINCE, {"run_id": run_id, "kinds": kinds}).fetchall()
     for kind, first, final in loaded:
         if kind == method.inputs[0] and first:
             new_data.append(Period.spanning(first.astimezone(UTC), final))

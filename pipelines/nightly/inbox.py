@@ -19,8 +19,8 @@ _UNENDED_FACTOR = 15
 _TEXT = (".csv", ".tsv", ".txt")
 _UNREADABLE = (".xls", ".xlsb", ".ods", ".zip", ".7z", ".rar", ".tar", ".tgz", ".bz2", ".xz", ".zst")
 _KNOWN = """
-    select path, size_bytes, modified_at from ingested_files
-    where kind = $kind and path in (select unnest($paths::varchar[]))
+    select path, size_bytes, modified_at from known_files
+    where kind = $kind and path in (select unnest($paths::varchar[])) and state <> 'damaged'
 """
 
 

@@ -15,5 +15,6 @@ create table ingested_files (
     rows_unused bigint not null,  -- Rows with no value, or of a channel that is not read.
     first_at timestamptz,  -- The earliest time that the file added or corrected.
     last_at timestamptz,  -- The latest such time.
+    load_id bigint,  -- Marks the file's rows, so that `undo` can find them. NULL if a release before `undo` loaded it.
     primary key (run_id, path)
 );

@@ -6,12 +6,12 @@ from ....udfs.signature.memory import Memory
 from ....warehouse.period import Period, from_microseconds
 from ....warehouse.run import Run
 
-# A state is stale once something that bears on its past has been ingested.
+# A state is stale once something that bears on its past has been loaded or taken back.
 _LATEST_VALID = """
     select ts, run_id from signature_states as state
     where ts < $start and settings = $settings and not exists (
-        from ingested_files as file
-        where file.run_id > state.run_id and file.rows_added + file.rows_corrected > 0
+        from data_changes as file
+        where file.run_id > state.run_id
             and file.kind in ('grid', 'switching', 'readings')
             and coalesce(file.first_at <= state.ts, file.kind = 'grid')
     )

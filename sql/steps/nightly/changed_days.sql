@@ -7,10 +7,10 @@ with later_runs as (
 ),
 
 changes as (
-    select first_at, last_at, parse_filename(path) as file
-    from ingested_files
+    select first_at, last_at, if(cause = 'loaded', parse_filename(path), null) as file
+    from data_changes
     semi join later_runs using (run_id)
-    where rows_added + rows_corrected > 0 and first_at is not null and kind <> 'labels'
+    where first_at is not null and kind <> 'labels'
     union all
     select period[1], period[2] - interval 1 microsecond, null
     from (
