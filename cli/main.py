@@ -1,6 +1,7 @@
 """The `gridhouse` program. Every module beside this one adds its commands when imported."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -13,6 +14,7 @@ for _module in pkgutil.walk_packages([str(Path(__file__).parent)], f"{__package_
 
 
 def main() -> None:
+    _print_in_utf8()
     try:
         app(prog_name="gridhouse")
     except BrokenPipeError:  # As under `| head`.
@@ -27,3 +29,11 @@ def main() -> None:
         if not isinstance(error, GridhouseError):
             raise
         sys.exit(str(error))
+
+
+def _print_in_utf8() -> None:
+    """Windows gives a file or a pipe the local code page, which lacks a table's lines and many names' letters."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            encoding=sys.stdout.encoding if sys.stdout.isatty() else "utf-8", errors="replace"
+        )

@@ -16,11 +16,15 @@ BoolArray = NDArray[np.bool_]
 _Result = TypeVar("_Result")
 
 
-def compiled(function: Callable[..., _Result]) -> Callable[..., _Result]:
+def compiled(function: Callable[..., _Result], **options: Any) -> Callable[..., _Result]:
     """Compile with Numba, cached on disk and free of the GIL. Numba checks the arguments' types."""
     import numba  # Slow to import, and most SQL never needs it.
 
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # Neither the installation nor the home folder can be written to.
+        return numba.njit(**options)(function)
 
 
 def in_threads(work: Callable[[int, int], None], count: int) -> None:

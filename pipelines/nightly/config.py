@@ -13,7 +13,7 @@ from ...warehouse.folder import check_timezone
 from .. import maintain
 from ..common.progress import warn
 from ..common.settings import build_settings, require, require_one_of
-from ..common.tabular.encodings import decode
+from ..common.tabular.encodings import wide_encoding
 from ..detect.methods import method_settings
 from ..export import format_of
 from ..ingest.kinds import kind_module
@@ -69,12 +69,21 @@ def read_config(path: Folder = DEFAULT_PATH) -> Config:
     )
     with _placed(path.name):
         try:
-            given = tomllib.loads(decode(path.read_bytes()))
+            given = tomllib.loads(_text(path.read_bytes()))
         except tomllib.TOMLDecodeError as error:
             raise GridhouseError(
                 f"{error}. Correct it. A Windows path goes in single quotes: 'C:\\inbox'."
             ) from None
         return _config(given, path.resolve().parent)
+
+
+def _text(content: bytes) -> str:
+    """A code page would be a guess, and a wrong one would garble folders' names and queries."""
+    try:
+        return content.decode(wide_encoding(content) or "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise GridhouseError(f"line {line} is not UTF-8 text. Save the file as UTF-8.") from None
 
 
 def _config(given: dict[str, Any], base: Path) -> Config:

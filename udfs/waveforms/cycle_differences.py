@@ -1,11 +1,11 @@
 """Each sample less the waveform one cycle earlier."""
 
+from functools import partial
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray
+from ..arrays import BoolArray, FloatArray, compiled
 from .layout import Samples
 
 _ENERGY_CAP = 9.0  # So that an alarm ends within a few samples of its cause, however large that was.
@@ -49,7 +49,7 @@ def cycle_differences(
 
 
 # Sums may be reordered, which lets them be vectorised. NaN keeps its meaning.
-@numba.njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@partial(compiled, fastmath={"reassoc", "contract"})
 def _differences(
     samples: Samples,
     first: int,

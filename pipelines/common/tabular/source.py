@@ -17,7 +17,7 @@ from ....warehouse.run import Run
 from . import limits
 from .dialect import HEAD_ROWS, SEPARATORS, Dialect, records, sniff
 from .options import TableOptions
-from .text_files import in_utf8, lines, unpacked
+from .text_files import in_utf8, lines, require_short_lines, unpacked
 from .workbooks import sheet_as_csv
 
 SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".txt", ".txt.gz", ".parquet", ".xlsx")
@@ -117,6 +117,7 @@ def _text_table(
     else:
         text = unpacked(path, new_path) if magic.startswith(b"\x1f\x8b") else path
         text, form = in_utf8(text, path.name, options.encoding, new_path)
+    require_short_lines(text, path.name)
     dialect = sniff(list(islice(lines(text, path.name), HEAD_ROWS)), cache(recognised), names)
     if not dialect:
         raise GridhouseError(f"{path.name} is empty. It needs a header and rows.")

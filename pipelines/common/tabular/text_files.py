@@ -5,6 +5,7 @@ import gzip
 import re
 import shutil
 import zlib
+from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -65,6 +66,17 @@ def lines(path: Path, name: str) -> Iterator[str]:
                     "Check that the file is a table."
                 )
             yield line
+
+
+def require_short_lines(path: Path, name: str) -> None:
+    """An overlong line covers a whole block of half the limit, so a look at each block's start rules it out."""
+    block = limits.LONGEST_LINE // 2
+    with path.open("rb") as file:
+        for start in range(0, path.stat().st_size - block + 1, block):
+            file.seek(start)
+            if len(line := file.readline(block)) == block and b"\r" not in line:
+                deque(lines(path, name), maxlen=0)
+                return
 
 
 def _chunks(path: Path) -> Iterator[bytes]:
