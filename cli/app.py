@@ -8,7 +8,7 @@ import typer
 
 _STYLE: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, **_STYLE)
+app = typer.Typer(pretty_exceptions_enable=False, **_STYLE)
 ingest_app = typer.Typer(**_STYLE)
 simulate_app = typer.Typer(**_STYLE)
 app.add_typer(

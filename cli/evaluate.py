@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from ..pipelines.common.printing import print_columns
 from .app import End, Start, app
-from .printing import print_columns
 
 
 @app.command()

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from ..pipelines.common.printing import print_columns
 from .app import Assignments, Scheduler, Seed, app, assigned
-from .printing import print_columns
 
 
 @app.command()

@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 
 import typer
 
+from ..pipelines.common.printing import print_columns
 from .app import Raw, app
-from .printing import print_columns
 
 Format = Annotated[Literal["table", "csv", "json"], typer.Option("--format", help="How to print rows.")]
 

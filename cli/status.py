@@ -2,8 +2,8 @@
 
 import typer
 
+from ..pipelines.common.printing import print_columns
 from .app import app
-from .printing import print_columns
 
 
 @app.command()

@@ -10,6 +10,7 @@ from types import ModuleType
 MOVED = {
     "cli.meters": "cli.ingest.meters",
     "cli.planning": "cli.locate",
+    "cli.printing": "pipelines.common.printing",
     "cli.waveforms": "cli.ingest.waveforms",
     "pipelines.days": "pipelines.common.days",
     "pipelines.detect.alarms": "pipelines.detect.flows.alarms",

@@ -2,8 +2,9 @@
 
 import sys
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from rich.console import Console
@@ -14,8 +15,25 @@ from ...warehouse.connection import Connection
 _Item = TypeVar("_Item")
 
 
-def warn(message: str) -> None:
+def warn_on_stderr(message: str) -> None:
     print(message, file=sys.stderr)
+
+
+_LISTENER: ContextVar[Callable[[str], None]] = ContextVar("listener", default=warn_on_stderr)
+
+
+def warn(message: str) -> None:
+    _LISTENER.get()(message)
+
+
+@contextmanager
+def warnings_to(listener: Callable[[str], None]) -> Iterator[None]:
+    """Hand the block's warnings to `listener`, in place of printing them."""
+    before = _LISTENER.set(listener)
+    try:
+        yield
+    finally:
+        _LISTENER.reset(before)
 
 
 def track(

@@ -2,20 +2,34 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from typing import Any
+
+
+class Readable:
+    """A result that a notebook shows as its sentences, and not as its fields."""
+
+    def _repr_pretty_(self, printer: Any, _is_cycle: bool) -> None:
+        printer.text(str(self))
 
 
 def print_columns(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(as_columns(header, rows))
+
+
+def as_columns(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Numbers go to the right and all else to the left."""
     rows = list(rows)
-    cells = [list(header), *([_shown(value) for value in row] for row in rows)]
+    cells = [list(header), *([shown(value) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     numeric = [any(isinstance(row[index], int | float) for row in rows) for index in range(len(header))]
+    lines = []
     for line in cells:
         padded = (c.rjust(w) if n else c.ljust(w) for c, w, n in zip(line, widths, numeric, strict=True))
-        print("  ".join(padded).rstrip())
+        lines.append("  ".join(padded).rstrip())
+    return "\n".join(lines)
 
 
-def _shown(value: object) -> str:
+def shown(value: object) -> str:
     match value:
         case None:
             return ""
