@@ -1,4 +1,7 @@
-"""Lining up frames whose times differ by clock jitter, or by the digits that an export kept."""
+"""Lining up frames whose times differ by clock jitter, or by the digits that an export kept.
+
+An RTU has no frames: it scans on its own clock, and its times stay as they came.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -15,6 +18,8 @@ _EVERY_RATE = 1200  # Their least common multiple.
 _SAMPLE = 64
 _TOLERANCE = 0.25  # Of a frame.
 _WORTH_SAYING_US = 10
+_FASTEST_SCAN = 4  # Readings a second. Anything faster is taken for a PMU.
+_LOST_DIGITS_S = 0.001  # A spreadsheet's serial times are off by up to this much.
 
 
 def aligned_time(run: Run, file: str, rows: str, series: str, rate: float | None) -> str | None:
@@ -26,8 +31,12 @@ def aligned_time(run: Run, file: str, rows: str, series: str, rate: float | None
     else:
         by_rate: dict[int | None, list[str]] = defaultdict(list)
         query = f"select {series}, min(epoch_us(ts), {_SAMPLE}) from ({rows}) group by 1"
-        for name, times_us in run.db.execute(query).fetchall():
-            by_rate[frame_rate(times_us)].append(name)
+        samples = dict(run.db.execute(query).fetchall())
+        # Among many RTUs, some scan near the whole second by chance.
+        has_rtus = any(map(_keeps_own_clock, samples.values()))
+        for name, times_us in samples.items():
+            found = frame_rate(times_us)
+            by_rate[None if has_rtus and (found or 0) <= _FASTEST_SCAN else found].append(name)
         cases = "".join(
             f" when {'true' if len(by_rate) == 1 else f'list_contains([{_listed(names)}], {series})'}"
             f" then {_snapped(found, _TOLERANCE)}"
@@ -54,6 +63,18 @@ def frame_rate(times_us: Sequence[int]) -> int | None:
 
     best = min((rate for rate in _RATES if abs(rate * step_s - 1) < 0.35), key=stray, default=None)
     return best if best and stray(best) <= _TOLERANCE else None
+
+
+def _keeps_own_clock(times_us: Sequence[int]) -> bool:
+    """Whether a slow series is off its frames by more than lost digits, or a PMU's jitter to both sides."""
+    times = np.unique(np.array(times_us, np.int64))
+    step_s = np.median(np.diff(times)) / 1e6 if len(times) > 2 else np.inf
+    if step_s < 0.9 / _FASTEST_SCAN:
+        return False
+    rate = frame_rate(times_us) or 1
+    offsets_s = ((times % 1_000_000 * rate / 1e6 + 0.5) % 1 - 0.5) / rate
+    is_jitter = step_s * rate < 1.5 and abs(offsets_s.mean()) < offsets_s.std() < _TOLERANCE / rate / 2
+    return not is_jitter and abs(offsets_s).max() > _LOST_DIGITS_S
 
 
 def _any_moves(run: Run, rows: str, aligned: str) -> bool:
