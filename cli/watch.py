@@ -20,7 +20,9 @@ def watch(
     source: Annotated[
         str | None,
         typer.Argument(
-            metavar="[FOLDER]", help="Of readings, or - for CSV on standard input. Default: the inboxes."
+            metavar="[SOURCE]",
+            help="A folder of readings, a PMU as c37118://HOST:PORT/IDCODE, or - for CSV on standard input. "
+            "Default: the inboxes and PMUs of gridhouse.toml.",
         ),
     ] = None,
     config: Config = None,
@@ -38,7 +40,7 @@ def watch(
         typer.Option("--set", metavar="NAME=VALUE", help="An option of `ingest readings`. May be repeated."),
     ] = None,
 ) -> None:
-    """Follow files or a stream as they arrive, and print each new event as a line of JSON.
+    """Follow files, a stream or a PMU as the data arrive, and print each new event as a line of JSON.
 
     Example: gridhouse watch - < readings.csv
     """

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...warehouse import Warehouse, connect
+from ..common.c37118.address import Address
 from ..common.settings import require
 from ..ingest.files import Stamp, file_parts, file_stamp, is_input
 from ..ingest.kinds import kind_module
@@ -22,6 +23,14 @@ _KNOWN = """
     select path, size_bytes, modified_at from known_files
     where kind = $kind and path in (select unnest($paths::varchar[])) and state <> 'damaged'
 """
+
+
+@dataclass(frozen=True)
+class Device:
+    """A PMU or a concentrator that `watch` follows. `options` are those of `ingest readings`."""
+
+    address: Address
+    options: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,12 @@
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from datetime import datetime
 from io import BufferedIOBase
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from filelock import Timeout
 
@@ -16,20 +16,35 @@ from ...warehouse import Folder, GridhouseError, Warehouse
 from ...warehouse.commit import catalog_deferred, taking_turns
 from ...warehouse.period import MICROSECOND
 from ...warehouse.snapshot import Snapshot
+from ..common.c37118.address import Address
 from ..common.progress import warn
 from ..common.settings import build_settings, require
 from ..detect.methods import method_settings
 from ..ingest.kinds import kind_module
 from ..maintain import maintain
 from ..nightly.config import DEFAULT_PATH, Config, read_config
-from ..nightly.inbox import Inbox
+from ..nightly.inbox import Device, Inbox
 from ..nightly.steps import Problem, Steps
+from .devices import Devices
 from .folders import Folders
 from .ledger import Ledger
 from .stream import Stream
 
 _BATCHES_PER_TIDY = 20
 _GRACE_HOURS = 1.0  # Every batch replaces files, so the usual three days of them would fill a disk.
+
+
+class Feed(Protocol):
+    """Where new data come from."""
+
+    @property
+    def is_done(self) -> bool: ...
+
+    def may_end_mid_tick(self, settle_s: float) -> bool:
+        """Whether more rows of the last time loaded may still come."""
+        ...
+
+    def load(self, steps: Steps) -> None: ...
 
 
 def watch(
@@ -45,23 +60,24 @@ def watch(
     stop: threading.Event | None = None,
     **options: Any,
 ) -> int:
-    """Follow the configured inboxes, or else a folder or a stream of readings, which `options` are for.
+    """Follow the configured inboxes and PMUs, or else the `source` of readings that `options` are for.
 
+    A source is a folder, a stream of CSV, or an address such as c37118://HOST:PORT/IDCODE.
     `on_event` gets each new event, or with `incidents` each new incident.
     It returns when the stream ends, when `stop` is set, or with `once` when the inboxes hold nothing new.
     The result is the number of problems that it warned of.
     """
     require(0 <= interval_s <= 86_400, "The interval must be 0 to 86,400 seconds.")
     chosen = _configured(config, source, methods, options)
+    require(chosen.inboxes or not (once and chosen.devices), "A PMU's stream has no end. Leave out --once.")
     house, stop = chosen.open_warehouse(warehouse), stop or threading.Event()
-    with _sole_watcher(house):
+    with _sole_watcher(house), ExitStack() as closing:
         ledger = Ledger(house)
-        feed = (
-            Stream(house, source, options)
-            if isinstance(source, BufferedIOBase)
-            else Folders(chosen.inboxes, once)
-        )
-        rounds = _Rounds(house, chosen, feed)
+        is_piped = isinstance(source, BufferedIOBase)
+        feeds: list[Feed] = [Stream(house, source, options) if is_piped else Folders(chosen.inboxes, once)]
+        if chosen.devices and not (once or is_piped):
+            feeds.append(closing.enter_context(Devices(house, chosen.devices)))
+        rounds = _Rounds(house, chosen, feeds)
         while True:
             began = time.monotonic()
             with catalog_deferred(house):
@@ -69,13 +85,14 @@ def watch(
                     for event in ledger.unannounced_incidents() if incidents else ledger.unannounced():
                         on_event(event)
                 rounds.tidy()
-            if feed.is_done or stop.wait(max(interval_s - (time.monotonic() - began), 0.05)):
+            is_done = all(feed.is_done for feed in feeds)
+            if is_done or stop.wait(max(interval_s - (time.monotonic() - began), 0.05)):
                 return rounds.problem_count
 
 
 class _Rounds:
-    def __init__(self, house: Warehouse, config: Config, feed: Folders | Stream) -> None:
-        self._house, self._config, self._feed = house, config, feed
+    def __init__(self, house: Warehouse, config: Config, feeds: Sequence[Feed]) -> None:
+        self._house, self._config, self._feeds = house, config, feeds
         # The state and the bound of the last scoring.
         self._scored: tuple[str, datetime | None] | None = None
         self._standing: set[Problem] = set()
@@ -84,9 +101,10 @@ class _Rounds:
     def advance(self) -> bool:
         """Load and score what has come. False if the warehouse is as it was, by any job's hand."""
         steps = Steps(self._house, self._config)
-        self._feed.load(steps)
+        for feed in self._feeds:
+            feed.load(steps)
         snapshot, until = Snapshot.latest(self._house), None
-        if self._feed.may_end_mid_tick(self._config.settle_s):
+        if any(feed.may_end_mid_tick(self._config.settle_s) for feed in self._feeds):
             ends = [file.period.end for file in snapshot.files("readings") if file.period.end]
             until = max(ends) - MICROSECOND if ends else None
         has_changed = self._scored != (snapshot.last_run_id, until)
@@ -112,7 +130,8 @@ class _Rounds:
 
     def _tell(self, steps: Steps) -> None:
         for result in steps.ingested:
-            if isinstance(self._feed, Folders) or (result.counts and result.counts.rejected):
+            is_spooled = result.path.is_relative_to(self._house.path / "watch")
+            if not is_spooled or (result.counts and result.counts.rejected):
                 warn(str(result))
         for problem in steps.problems:
             if problem not in self._standing:  # A missing folder is named once, not at every look.
@@ -131,11 +150,14 @@ def _configured(
     build_settings(kind_module("readings").Options, options, "ingest readings")
     require(source is not None or not options, "Put the options of an inbox under its [[inbox]].")
     require(
-        source is not None or chosen.inboxes, "There is nothing to watch. Add an [[inbox]], or name a folder."
+        source is not None or chosen.inboxes or chosen.devices,
+        "There is nothing to watch. Add an [[inbox]] or a [[pmu]], or name a folder.",
     )
-    if isinstance(source, str | Path):
+    if isinstance(source, str) and "://" in source:
+        chosen = replace(chosen, inboxes=(), devices=(Device(Address.parse(source), options),))
+    elif isinstance(source, str | Path):
         require(Path(source).is_dir(), f"There is no folder {source}. Name one, or - for standard input.")
-        chosen = replace(chosen, inboxes=(Inbox(Path(source), "readings", options),))
+        chosen = replace(chosen, inboxes=(Inbox(Path(source), "readings", options),), devices=())
     return replace(chosen, methods=tuple(methods) or chosen.methods)
 
 

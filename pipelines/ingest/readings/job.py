@@ -9,7 +9,7 @@ from ....warehouse.run import Run
 from ....warehouse.upsert import Counts
 from ...common import tabular
 from ...common.tabular import Staged, TextTable
-from . import long, plain
+from . import captures, long, plain
 from .channel_file import read_channel_file
 from .channel_names import is_channel_name, read_names
 from .export import Export
@@ -28,6 +28,8 @@ class StagedChannels(Staged):
 
 
 def stage(run: Run, path: Path, options: Options) -> Staged:
+    if path.suffix.lower() == captures.SUFFIX:
+        return captures.stage_capture(run, path, options)
     mapped = read_channel_file(run, options.channels) if options.channels else {}
 
     def recognised(header: str) -> bool:
