@@ -11,6 +11,7 @@ from typing import Any, get_args, get_type_hints
 from ...warehouse import Folder, GridhouseError, Warehouse
 from ...warehouse.folder import check_timezone
 from .. import maintain
+from ..common.c37118.address import Address
 from ..common.progress import warn
 from ..common.settings import build_settings, require, require_one_of
 from ..common.tabular.encodings import wide_encoding
@@ -18,13 +19,13 @@ from ..detect.methods import method_settings
 from ..export import format_of
 from ..ingest.kinds import kind_module
 from ..init import init
-from .inbox import Inbox
+from .inbox import Device, Inbox
 
 DEFAULT_PATH = Path("gridhouse.toml")
 _TYPES = {str: 'text in quotes, such as "a"', list: "a list in [ ]", dict: "a table", float: "a number"}
 _KEYS = {
     **dict.fromkeys(("warehouse", "timezone", "reports"), str),
-    **dict.fromkeys(("methods", "inbox", "export"), list),
+    **dict.fromkeys(("methods", "inbox", "pmu", "export"), list),
     **dict.fromkeys(("settings", "maintain"), dict),
     "settle_s": float,
 }
@@ -49,6 +50,7 @@ class Config:
     reports: Path | None = None
     exports: tuple[Export, ...] = ()
     maintain: dict[str, Any] = field(default_factory=dict)
+    devices: tuple[Device, ...] = ()  # Only `watch` follows these.
 
     def open_warehouse(self, given: Folder | None) -> Warehouse:
         """The one given, or else the file's, the environment's or the default. It takes the file's time zone."""
@@ -102,6 +104,7 @@ def _config(given: dict[str, Any], base: Path) -> Config:
         **plain,
         methods=tuple(dict.fromkeys(given["methods"])) if "methods" in given else None,
         inboxes=tuple(_inbox(entry, number, base) for number, entry in enumerate(given.get("inbox", []), 1)),
+        devices=tuple(_device(entry, number, base) for number, entry in enumerate(given.get("pmu", []), 1)),
         exports=tuple(_export(entry, n, base) for n, entry in enumerate(given.get("export", []), 1)),
         maintain=_maintain(given.get("maintain", {})),
     )
@@ -110,16 +113,29 @@ def _config(given: dict[str, Any], base: Path) -> Config:
 def _inbox(entry: Any, number: int, base: Path) -> Inbox:
     with _placed(f"[[inbox]] {number}"):
         _require_keys(entry, "folder", "kind")
-        hints = get_type_hints(kind_module(entry["kind"]).Options)
-        for key in entry:
-            require_one_of(key, ["folder", "kind", *hints], "key")
-        options = {
-            key: _path(base, str(value)) if Path in get_args(hints[key]) else value
-            for key, value in entry.items()
-            if key in hints
-        }
-        build_settings(kind_module(entry["kind"]).Options, options, f"ingest {entry['kind']}")
+        options = _ingest_options(entry, entry["kind"], ("folder", "kind"), base)
         return Inbox(_path(base, entry["folder"]), entry["kind"], options)
+
+
+def _device(entry: Any, number: int, base: Path) -> Device:
+    with _placed(f"[[pmu]] {number}"):
+        _require_keys(entry, "address")
+        return Device(Address.parse(entry["address"]), _ingest_options(entry, "readings", ("address",), base))
+
+
+def _ingest_options(
+    entry: dict[str, Any], kind: str, own_keys: tuple[str, ...], base: Path
+) -> dict[str, Any]:
+    hints = get_type_hints(kind_module(kind).Options)
+    for key in entry:
+        require_one_of(key, [*own_keys, *hints], "key")
+    options = {
+        key: _path(base, str(value)) if Path in get_args(hints[key]) else value
+        for key, value in entry.items()
+        if key in hints
+    }
+    build_settings(kind_module(kind).Options, options, f"ingest {kind}")
+    return options
 
 
 def _export(entry: Any, number: int, base: Path) -> Export:
@@ -147,7 +163,11 @@ def _check_keys(entry: dict[str, Any], types: dict[str, Any]) -> None:
     for key, value in entry.items():
         require_one_of(key, types, "key")
         fits = type(value) is types[key] or (types[key], type(value)) == (float, int)
-        wanted = f"[[{key}]], with double brackets" if key in ("inbox", "export") else _TYPES.get(types[key])
+        wanted = (
+            f"[[{key}]], with double brackets"
+            if key in ("inbox", "pmu", "export")
+            else _TYPES.get(types[key])
+        )
         require(fits, f"write {key} as {wanted or 'true or false'}.")
 
 

@@ -4,6 +4,7 @@ import hashlib
 import threading
 from collections import Counter
 from collections.abc import Sequence
+from contextvars import copy_context
 from itertools import groupby
 from typing import Self
 
@@ -35,8 +36,8 @@ class Devices:
             if name not in self._spools:
                 inbox = Inbox(house.path / "watch" / name, "readings", device.options)
                 self._spools[name] = Spool(inbox, "live.c37", _has_data)
-            arguments = (device, self._spools[name])
-            self._threads.append(threading.Thread(target=self._follow, args=arguments, daemon=True))
+            call = (self._follow, device, self._spools[name])  # In our context, so warnings go where ours do.
+            self._threads.append(threading.Thread(target=copy_context().run, args=call, daemon=True))
 
     def __enter__(self) -> Self:
         for thread in self._threads:

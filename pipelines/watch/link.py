@@ -28,7 +28,9 @@ class _Lost(Exception):
 class Link:
     """Hands each data frame of the address's stream to `deliver`, with its configuration."""
 
-    def __init__(self, address: Address, deliver: Callable[[list[Paired]], None], stop: threading.Event) -> None:
+    def __init__(
+        self, address: Address, deliver: Callable[[list[Paired]], None], stop: threading.Event
+    ) -> None:
         self.bad_frames: Counter[str] = Counter()  # Of the connections that have ended.
         self._address, self._deliver, self._stop = address, deliver, stop
         self._silence_s = _UNASKED_SILENCE_S if address.transport == "listen" else _SILENCE_S
@@ -58,7 +60,9 @@ class Link:
         try:
             if address.transport == "tcp":
                 return socket.create_connection((address.host, address.port), _SILENCE_S)
-            family, kind, _, _, place = socket.getaddrinfo(address.host, address.port, type=socket.SOCK_DGRAM)[0]
+            family, kind, _, _, place = socket.getaddrinfo(
+                address.host, address.port, type=socket.SOCK_DGRAM
+            )[0]
             with socket.socket(family, kind) as connection:
                 with suppress(OSError):
                     connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _UDP_BUFFER_BYTES)

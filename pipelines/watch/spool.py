@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from ...warehouse import GridhouseError
 from ...warehouse.folder import flush_to_disk
-from ..common.progress import without_repeats
+from ..common.progress import warn, warnings_to
 from ..nightly.inbox import Inbox
 from ..nightly.steps import Problem, Steps
 
@@ -62,9 +62,14 @@ class Spool:
     def load(self, steps: Steps) -> None:
         if time.monotonic() - self._reminded_at > _REMINDER_S:
             self._warnings, self._reminded_at = set(), time.monotonic()
-        with without_repeats(self._warnings):
+        given: list[str] = []
+        with warnings_to(given.append):
             for batch in self.end_batch():
                 self._load(steps, batch)
+        for warning in given:
+            if warning not in self._warnings:
+                self._warnings.add(warning)
+                warn(warning)
 
     def _load(self, steps: Steps, batch: Path) -> None:
         flush_to_disk(batch)

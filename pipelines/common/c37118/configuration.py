@@ -184,7 +184,9 @@ def _station_bytes(station: Station, is_cfg_3: bool) -> bytes:
         if not is_cfg_3:
             return struct.pack(">I", phasor.is_current << 24 | round(phasor.scale / _PHUNIT_STEP))
         component = next((code for code, name in _COMPONENTS.items() if name == phasor.component), 7)
-        return struct.pack(">2xBxff", phasor.is_current * _CURRENT | component, phasor.scale, phasor.angle_offset_rad)
+        return struct.pack(
+            ">2xBxff", phasor.is_current * _CURRENT | component, phasor.scale, phasor.angle_offset_rad
+        )
 
     form = (
         station.is_polar * _POLAR

@@ -96,7 +96,8 @@ def _frequencies(configuration: Configuration, table: IntArray) -> tuple[FloatAr
     starts = np.add(configuration.block_starts, [2 + len(s.phasors) * s.phasor_bytes for s in stations])
     is_float = np.array([station.has_float_frequency for station in stations])
     frequency, rocof = (
-        np.where(~is_float & (values == _NO_INTEGER), np.nan, values) for values in _pairs(table, starts, is_float)
+        np.where(~is_float & (values == _NO_INTEGER), np.nan, values)
+        for values in _pairs(table, starts, is_float)
     )
     nominal_hz = np.array([station.nominal_hz for station in stations])
     return (

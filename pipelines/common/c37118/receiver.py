@@ -43,7 +43,9 @@ class _Stream:
     @property
     def has_waited_enough(self) -> bool:
         waited_s = abs(second_of(self.held[-1]) - second_of(self.held[0]))
-        return waited_s > (_ANSWER_S if self.fits(self.held[0]) else _BROADCAST_S) or len(self.held) > _MOST_HELD
+        return (
+            waited_s > (_ANSWER_S if self.fits(self.held[0]) else _BROADCAST_S) or len(self.held) > _MOST_HELD
+        )
 
 
 class Receiver:

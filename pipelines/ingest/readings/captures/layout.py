@@ -57,11 +57,16 @@ class Layout:
                 "ts": pa.array(np.repeat(ts_us, len(self.terminals)), pa.timestamp("us", "UTC")),
                 "is_synchronised": values.is_synchronised[:, self.stations].ravel(),
                 **names,
-                **{name: pa.array(array.ravel(), mask=np.isnan(array.ravel())) for name, array in measures.items()},
+                **{
+                    name: pa.array(array.ravel(), mask=np.isnan(array.ravel()))
+                    for name, array in measures.items()
+                },
             }
         )
 
-    def _phasors(self, values: Measurements, sources: Sequence[Source | None]) -> tuple[FloatArray, FloatArray]:
+    def _phasors(
+        self, values: Measurements, sources: Sequence[Source | None]
+    ) -> tuple[FloatArray, FloatArray]:
         magnitude, angle = np.full((2, len(values.ts_us), len(sources)), np.nan)
         having = [number for number, source in enumerate(sources) if source]
         columns = [self.phasors[source.channel] for source in sources if source]
@@ -105,7 +110,9 @@ def _sensor_names(configuration: Configuration, options: Options) -> list[str]:
         return [options.sensor]
     uses = Counter(station.name for station in configuration.stations)
     return [
-        station.name if station.name and uses[station.name] == 1 else f"{station.name or 'PMU'} {station.idcode}"
+        station.name
+        if station.name and uses[station.name] == 1
+        else f"{station.name or 'PMU'} {station.idcode}"
         for station in configuration.stations
     ]
 
@@ -119,7 +126,12 @@ def _overlaid(*rows: dict) -> dict:
 def _described(channel: Channel | None) -> str:
     if not channel:
         return "not read"
-    place = {"phase": channel.phase, "circuit": channel.circuit, "branch": channel.branch_id, "bus": channel.bus_id}
+    place = {
+        "phase": channel.phase,
+        "circuit": channel.circuit,
+        "branch": channel.branch_id,
+        "bus": channel.bus_id,
+    }
     where = "".join(f", {what} {value}" for what, value in place.items() if value)
     return f"{channel.quantity} phasor{where}, sensor {channel.sensor}"
 
