@@ -10,13 +10,19 @@ from .app import app
 @app.command()
 def init(
     context: typer.Context,
-    timezone: Annotated[str, typer.Option(help="Reads times that carry no zone, and defines a day.")],
+    timezone: Annotated[
+        str | None,
+        typer.Option(
+            help="Reads times that carry no zone, and defines a day. A new warehouse's default: UTC."
+        ),
+    ] = None,
 ) -> None:
-    """Create a warehouse in a time zone other than UTC, or change the zone of one.
+    """Create an empty warehouse, or change the time zone of one.
 
     Example: gridhouse init --timezone Europe/Madrid
     """
     from ..pipelines.init import init
+    from ..warehouse import Warehouse
 
-    house = init(context.obj, timezone)
+    house = init(context.obj, timezone or Warehouse.open_or_create(context.obj).timezone)
     print(f"{house.path}: times in {house.timezone}.")
