@@ -19,13 +19,14 @@ from ..detect.methods import method_settings
 from ..export import format_of
 from ..ingest.kinds import kind_module
 from ..init import init
+from ..notify import Recipient, read_recipient
 from .inbox import Device, Inbox
 
 DEFAULT_PATH = Path("gridhouse.toml")
 _TYPES = {str: 'text in quotes, such as "a"', list: "a list in [ ]", dict: "a table", float: "a number"}
 _KEYS = {
     **dict.fromkeys(("warehouse", "timezone", "reports"), str),
-    **dict.fromkeys(("methods", "inbox", "pmu", "export"), list),
+    **dict.fromkeys(("methods", "inbox", "pmu", "export", "notify"), list),
     **dict.fromkeys(("settings", "maintain"), dict),
     "settle_s": float,
 }
@@ -51,11 +52,15 @@ class Config:
     exports: tuple[Export, ...] = ()
     maintain: dict[str, Any] = field(default_factory=dict)
     devices: tuple[Device, ...] = ()  # Only `watch` follows these.
+    recipients: tuple[Recipient, ...] = ()
+
+    def folder(self, given: Folder | None) -> Path:
+        """The warehouse that was given, or else the file's, the environment's or the default."""
+        return Path(given or self.warehouse or os.environ.get("GRIDHOUSE_WAREHOUSE") or "gridhouse.wh")
 
     def open_warehouse(self, given: Folder | None) -> Warehouse:
-        """The one given, or else the file's, the environment's or the default. It takes the file's time zone."""
-        folder = given or self.warehouse or os.environ.get("GRIDHOUSE_WAREHOUSE") or "gridhouse.wh"
-        house = Warehouse.open_or_create(folder)
+        """It takes the file's time zone."""
+        house = Warehouse.open_or_create(self.folder(given))
         if self.timezone in (None, house.timezone):
             return house
         if house.table_path("runs").exists():
@@ -107,6 +112,7 @@ def _config(given: dict[str, Any], base: Path) -> Config:
         devices=tuple(_device(entry, number, base) for number, entry in enumerate(given.get("pmu", []), 1)),
         exports=tuple(_export(entry, n, base) for n, entry in enumerate(given.get("export", []), 1)),
         maintain=_maintain(given.get("maintain", {})),
+        recipients=tuple(_recipient(entry, n, base) for n, entry in enumerate(given.get("notify", []), 1)),
     )
 
 
@@ -146,6 +152,11 @@ def _export(entry: Any, number: int, base: Path) -> Export:
         return Export(entry["query"], _path(base, entry["file"]))
 
 
+def _recipient(entry: Any, number: int, base: Path) -> Recipient:
+    with _placed(f"[[notify]] {number}"):
+        return read_recipient(entry, number, base)
+
+
 def _maintain(entry: dict[str, Any]) -> dict[str, Any]:
     with _placed("[maintain]"):
         _check_keys(entry, {"keep": dict, "grace_hours": float, "compact": bool})
@@ -165,7 +176,7 @@ def _check_keys(entry: dict[str, Any], types: dict[str, Any]) -> None:
         fits = type(value) is types[key] or (types[key], type(value)) == (float, int)
         wanted = (
             f"[[{key}]], with double brackets"
-            if key in ("inbox", "pmu", "export")
+            if key in ("inbox", "pmu", "export", "notify")
             else _TYPES.get(types[key])
         )
         require(fits, f"write {key} as {wanted or 'true or false'}.")

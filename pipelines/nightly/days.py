@@ -13,7 +13,8 @@ from .steps import Problem
 _DATA = ("readings", "records", "meter_events")
 _PROBLEMS = "select step, subject, message from night_problems where day = $day"
 _LAST_CHANGE = """
-    select coalesce(max(run_id), '') from runs where status = 'succeeded' and job not in ('nightly', 'maintain')
+    select coalesce(max(run_id), '') from runs
+    where status = 'succeeded' and job not in ('nightly', 'maintain', 'notify')
 """
 
 

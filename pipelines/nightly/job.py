@@ -5,7 +5,8 @@ import hashlib
 import time
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from contextlib import closing
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -19,11 +20,13 @@ from ..detect import Detection
 from ..export import export
 from ..ingest import Ingested
 from ..maintain import maintain
+from ..notify import Delivery, failure_told
 from ..query import examples
-from ..report import report
+from ..report.daily import DailyReports, page_path
 from .config import DEFAULT_PATH, Export, read_config
 from .days import Agenda, agenda
 from .inbox import Inbox
+from .messages import tell_of_night
 from .steps import Problem, Steps, in_loading_order
 
 SUCCESS, FAILURE, PARTIAL = 0, 1, 3  # 2 is a mistake on the command line.
@@ -41,6 +44,7 @@ class Night:
     problems: list[Problem]
     written: list[Path]
     report: Path | None
+    deliveries: list[Delivery] = field(default_factory=list)
 
     @property
     def exit_code(self) -> int:
@@ -49,6 +53,7 @@ class Night:
     def __str__(self) -> str:
         lines = [*map(str, self.ingested), *map(str, self.detections)]
         lines += [f"Wrote {path}." for path in self.written if path != self.report]
+        lines += [str(delivery) for delivery in self.deliveries if not delivery.problem]
         if not (lines or self.written):
             lines.append("Nothing is new.")
         return "\n".join([*lines, *([f"Report for {self.day}: {self.report}"] if self.report else [])])
@@ -63,30 +68,34 @@ def nightly(
 ) -> Night:
     """Load and score what is new, and report on `date`, by default yesterday. `warehouse` overrules the file's."""
     chosen = read_config(config)
-    house = chosen.open_warehouse(warehouse)
-    day = _day(house, date)
-    period = Days(day, day).period(house.timezone)
-    steps = Steps(house, chosen, scheduler)
-    with taking_turns(house.path / ".nightly.lock", "another nightly run"), catalog_deferred(house):
-        for inbox in in_loading_order(chosen.inboxes):
-            with steps.noting("ingest", str(inbox.folder)):
-                steps.load(inbox, _whole_files(steps, inbox))
-        steps.detect(resettled_from=period.start)
-        due = agenda(house, day)
-        has_failed = any(problem.step == "maintain" for problem in due.earlier_problems)
-        if day not in due.written or steps.ingested or steps.detections or has_failed:
-            with steps.noting("maintain", "maintain"):
-                now = min(dt.datetime.now(dt.UTC), period.end or dt.datetime.max)
-                maintain(house.path, now=now, **chosen.maintain)
-        written = _publish(steps, day, due)
+    asked = None if date is None else _as_day(date)
+    with failure_told(chosen.folder(warehouse), chosen.recipients):
+        house = chosen.open_warehouse(warehouse)
+        day = asked or dt.datetime.now(ZoneInfo(house.timezone)).date() - dt.timedelta(1)
+        with taking_turns(house.path / ".nightly.lock", "another nightly run"), catalog_deferred(house):
+            return _run(Steps(house, chosen, scheduler), day)
+
+
+def _run(steps: Steps, day: dt.date) -> Night:
+    house, period = steps.house, Days(day, day).period(steps.house.timezone)
+    for inbox in in_loading_order(steps.config.inboxes):
+        with steps.noting("ingest", str(inbox.folder)):
+            steps.load(inbox, _whole_files(steps, inbox))
+    steps.detect(resettled_from=period.start)
+    due = agenda(house, day)
+    has_failed = any(problem.step == "maintain" for problem in due.earlier_problems)
+    if day not in due.written or steps.ingested or steps.detections or has_failed:
+        with steps.noting("maintain", "maintain"):
+            now = min(dt.datetime.now(dt.UTC), period.end or dt.datetime.max)
+            maintain(house.path, now=now, **steps.config.maintain)
+    written = _publish(steps, day, due)
     failed = any(problem.step == "report" and problem.subject == str(day) for problem in steps.problems)
     page = None if failed else _report_path(steps, day)
-    return Night(day, steps.ingested, steps.detections, steps.problems, written, page)
+    deliveries = _notify(steps, day, page) if steps.config.recipients else []
+    return Night(day, steps.ingested, steps.detections, steps.problems, written, page, deliveries)
 
 
-def _day(house: Warehouse, date: dt.date | str | None) -> dt.date:
-    if date is None:
-        return dt.datetime.now(ZoneInfo(house.timezone)).date() - dt.timedelta(1)
+def _as_day(date: dt.date | str) -> dt.date:
     try:
         return dt.date.fromisoformat(str(date))
     except ValueError:
@@ -120,18 +129,41 @@ def _publish(steps: Steps, day: dt.date, due: Agenda) -> list[Path]:
         unfinished |= {each} if len(steps.problems) > before else set()
     if _store_problems(steps.house, day, [*steps.problems, *due.late_notices], due.earlier_problems):
         days = sorted({*days, day})
-    for each in days:
-        before = len(steps.problems)
-        with steps.noting("report", str(each)):
-            written.append(report(steps.house.path, each, _report_path(steps, each)))
-        unfinished |= {each} if len(steps.problems) > before else set()
     if days:
+        pages = _write_reports(steps, days)
+        written += pages.values()
+        unfinished |= set(days) - pages.keys()
         marks = ["" if each in unfinished else mark for each in days]
         rows = pa.table({"day": days, "as_of_run_id": [due.as_of_run_id] * len(days), "fingerprint": marks})
         with start_run(steps.house, "nightly", {"date": day}) as run:
             upsert(run, "nights", run.stage("nights", rows))
             run.summary = f"Reported on {', '.join(map(str, days[-20:]))}." if run.changed_tables else ""
     return written
+
+
+def _write_reports(steps: Steps, days: list[dt.date]) -> dict[dt.date, Path]:
+    """Those that could be written. The index comes last."""
+    pages = {}
+    with closing(DailyReports(steps.house, _reports_folder(steps))) as reports:
+        for day in days:
+            with steps.noting("report", str(day)):
+                pages[day] = reports.write(day)
+        if pages:
+            with steps.noting("report", "index.html"):
+                reports.write_index()
+    return pages
+
+
+def _notify(steps: Steps, day: dt.date, page: Path | None) -> list[Delivery]:
+    """The messages carry the report, so a failure to send them is added to it afterwards."""
+    deliveries, before = [], len(steps.problems)
+    with steps.noting("notify", "[[notify]]"):
+        deliveries = tell_of_night(steps.house, steps.config.recipients, day, steps.problems, page)
+    steps.problems += [Problem("notify", one.recipient, str(one)) for one in deliveries if one.problem]
+    if page and len(steps.problems) > before:
+        _store_problems(steps.house, day, steps.problems, agenda(steps.house, day).earlier_problems)
+        _write_reports(steps, [day])
+    return deliveries
 
 
 def _write_exports(steps: Steps, day: dt.date, is_latest: bool) -> list[Path]:
@@ -151,7 +183,11 @@ def _dated(one: Export, day: dt.date) -> Export:
 
 
 def _report_path(steps: Steps, day: dt.date) -> Path:
-    return (steps.config.reports or steps.house.path / "reports") / f"{day}.html"
+    return page_path(_reports_folder(steps), day)
+
+
+def _reports_folder(steps: Steps) -> Path:
+    return steps.config.reports or steps.house.path / "reports"
 
 
 def _store_problems(

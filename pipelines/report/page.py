@@ -1,9 +1,10 @@
 """The sections of the page, in their order. A new one is a function that is a `Section`, and a line here."""
 
 from .reader import Reader
-from .sections.attention import attention
+from .sections.attention import attention, is_quiet
 from .sections.coverage import coverage
 from .sections.evidence_blocks import evidence
+from .sections.findings import page_findings
 from .sections.heading import header, problems
 from .sections.meter_fleet import meter_fleet
 from .sections.quality import quality
@@ -28,6 +29,6 @@ def page(reader: Reader, span: Span | None, is_simulated: bool) -> str:
     if span is None:
         return fill("empty.html", reader.timezone)
     subject = Page(reader, span, is_simulated)
-    return subject.fill(
-        "report.html", sections=list(filter(None, (section(subject) for section in SECTIONS)))
-    )
+    sections = [html for section in SECTIONS if (html := section(subject))]
+    counts = subject.once(page_findings).counts()
+    return subject.fill("report.html", sections=sections, counts=counts, is_quiet=is_quiet(subject))

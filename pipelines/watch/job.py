@@ -25,6 +25,8 @@ from ..maintain import maintain
 from ..nightly.config import DEFAULT_PATH, Config, read_config
 from ..nightly.inbox import Device, Inbox
 from ..nightly.steps import Problem, Steps
+from ..notify import failure_told
+from ..notify.live import LiveNotifier
 from .devices import Devices
 from .folders import Folders
 from .ledger import Ledger
@@ -71,7 +73,7 @@ def watch(
     chosen = _configured(config, source, methods, options)
     require(chosen.inboxes or not (once and chosen.devices), "A PMU's stream has no end. Leave out --once.")
     house, stop = chosen.open_warehouse(warehouse), stop or threading.Event()
-    with _sole_watcher(house), ExitStack() as closing:
+    with _sole_watcher(house), failure_told(house.path, chosen.recipients), ExitStack() as closing:
         ledger = Ledger(house)
         is_piped = isinstance(source, BufferedIOBase)
         feeds: list[Feed] = [Stream(house, source, options) if is_piped else Folders(chosen.inboxes, once)]
@@ -85,9 +87,10 @@ def watch(
                     for event in ledger.unannounced_incidents() if incidents else ledger.unannounced():
                         on_event(event)
                 rounds.tidy()
+                rounds.notifier.tell()
             is_done = all(feed.is_done for feed in feeds)
             if is_done or stop.wait(max(interval_s - (time.monotonic() - began), 0.05)):
-                return rounds.problem_count
+                return rounds.problem_count + rounds.notifier.problem_count
 
 
 class _Rounds:
@@ -97,6 +100,7 @@ class _Rounds:
         self._scored: tuple[str, datetime | None] | None = None
         self._standing: set[Problem] = set()
         self._untidy = self.problem_count = 0
+        self.notifier = LiveNotifier(house, config.recipients)
 
     def advance(self) -> bool:
         """Load and score what has come. False if the warehouse is as it was, by any job's hand."""
@@ -136,6 +140,7 @@ class _Rounds:
         for problem in steps.problems:
             if problem not in self._standing:  # A missing folder is named once, not at every look.
                 warn(str(problem))
+                self.notifier.note(problem.subject, str(problem))
                 self.problem_count += 1
         self._standing = set(steps.problems)
 

@@ -18,12 +18,18 @@ members as (
     semi join found using (incident_id)
 ),
 
+ticks as (
+    select method, ts
+    from tick_scores
+    where ts >= $start and ts < $end and method in $flow_methods
+        and ts >= (select min(ts) - interval 1 day from switching where ts >= $start and ts < $end)  -- None, if none.
+),
+
 -- What was announced since the tick before the event.
 announced as (
     select event_id, list(distinct switching.branch_id order by switching.branch_id) as switched
     from members
-    asof join (select method, ts from tick_scores where ts >= $start and ts < $end and method in $flow_methods) as tick
-        on tick.method = members.method and tick.ts < members.started_at
+    asof join ticks as tick on tick.method = members.method and tick.ts < members.started_at
     join switching on switching.ts > tick.ts and switching.ts <= members.started_at
     group by event_id
 ),

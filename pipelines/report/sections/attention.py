@@ -1,6 +1,7 @@
 """What needs attention, and whether a page with nothing on it can be trusted."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 
 from markupsafe import Markup
 
@@ -56,7 +57,10 @@ def is_quiet(page: Page) -> bool:
 
 
 def _unresolved(page: Page) -> Answer:
-    return page.reader.ask("unresolved", page.span.period, first_day=page.span.days.first)
+    """From the week before. The index has the older ones."""
+    first = page.span.days.first
+    week = {"first_day": first - timedelta(7), "last_day": first - timedelta(1)}
+    return page.reader.ask("still_open", page.span.period, most=10, **week)
 
 
 def _checks(page: Page) -> Checks:

@@ -11,20 +11,28 @@ from .section import Page
 MOST_ITEMS = 150  # Of those that need attention, and again of those set aside.
 SEVERITIES = ("high", "medium", "low")
 
-_TITLES = {
-    "bad_data": "Bad sensor",
-    "disturbance": "Unexplained change",
-    "frequency": "Frequency excursion",
+KIND_TITLES = {
+    "line_outage": "Line outage",
+    "unlogged_switching": "Unlogged switching",
+    "generator_trip": "Generator trip",
     "load_loss": "Loss of load",
-    "meter": "Suspicious meter",
     "reactive_step": "Step in reactive power",
+    "fault": "Fault",
+    "switching": "Switching",
+    "interruption": "Interruption",
     "sag": "Voltage sag",
     "swell": "Voltage swell",
+    "frequency": "Frequency excursion",
+    "oscillation": "Oscillation",
+    "power_swing": "Power swing",
+    "disturbance": "Unexplained change",
+    "bad_data": "Bad sensor",
+    "meter": "Suspicious meter",
 }
 
 
 def kind_title(kind: str) -> str:
-    return _TITLES.get(kind) or kind.replace("_", " ").capitalize()
+    return KIND_TITLES.get(kind) or kind.replace("_", " ").capitalize()
 
 
 def incident_title(incident: Row) -> str:
@@ -101,23 +109,27 @@ def flow_methods() -> list[str]:
     return [name for name, method in METHODS.items() if method.role == "flows"]
 
 
-def ordered_incidents(reader: Reader, span: Span, most: int = MOST_ITEMS) -> Answer:
-    """`most` applies to each severity, and to each reason for setting aside."""
+def ordered_incidents(
+    reader: Reader, span: Span, most: int = MOST_ITEMS, notes_switching: bool = False
+) -> Answer:
+    """`most` applies to each severity, and to each reason for setting aside.
+
+    `notes_switching` fills `switched` even where it sets nothing aside, which takes many more scores to be read.
+    """
+    unaware = [name for name in flow_methods() if "switching" not in METHODS[name].inputs]
     return reader.ask(
         "findings",
         span.with_earlier(1),
         first_day=span.days.first,
         last_day=span.days.last,
-        flow_methods=flow_methods(),
-        methods_without_switching=[
-            name for name in flow_methods() if "switching" not in METHODS[name].inputs
-        ],
+        flow_methods=flow_methods() if notes_switching else unaware,
+        methods_without_switching=unaware,
         most=most,
     )
 
 
 def findings(reader: Reader, span: Span) -> Findings:
-    incidents = ordered_incidents(reader, span)
+    incidents = ordered_incidents(reader, span, notes_switching=True)
     attention = [row for row in incidents.rows if not row["set_aside"]][:MOST_ITEMS]
     aside = [row for row in incidents.rows if row["set_aside"]][:MOST_ITEMS]
     if not incidents.rows:

@@ -73,7 +73,7 @@ def test_thirty_nights_with_late_data_give_the_events_of_one_batch(house, write,
     assert {method for (method,) in rows(batch, "select method from events")} == set(settings)
     for query in (EVENTS, "from event_candidates order by all", "from tick_scores order by method, ts"):
         assert rows(house, query) == alike(rows(batch, query), rel=1e-6)
-    assert sorted(path.stem for path in house.glob("reports/*")) == [str(day(n)) for n in range(30)]
+    assert sorted(path.stem for path in house.glob("reports/2*")) == [str(day(n)) for n in range(30)]
     assert rows(house, "select day, subject from night_problems") == [(day(14), str(day(9)))]
     assert "late.csv" in (house / "reports" / f"{day(14)}.html").read_text()
 
@@ -244,5 +244,5 @@ def test_a_late_day_that_had_no_report_gets_one_and_an_archive_is_named(house, w
     write("in/more.zip", "")
     write("in/more.csv.part", "")
     assert [problem.subject for problem in nightly(date=day(2), config=config).problems] == ["more.zip"]
-    assert sorted(path.stem for path in house.glob("reports/*")) == [str(day(0)), str(day(2))]
+    assert sorted(path.stem for path in house.glob("reports/2*")) == [str(day(0)), str(day(2))]
     assert f"Late data for {day(0)}" in (house / f"reports/{day(2)}.html").read_text("utf-8")

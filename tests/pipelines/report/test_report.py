@@ -133,7 +133,9 @@ def test_items_are_grouped_ordered_and_set_aside(house):
     assert listed(page) == ["alone", "outage", "here"]
     assert "About here. Seen at 2 sensors." in words(page)
     ((incident_id,),) = rows(house, "select incident_id from incidents where event_id = 'outage'")
-    assert f"Confirmed : A tree. {incident_id} · signature, gridwatch (3 events)" in words(page)
+    assert f"Confirmed : A tree. gridhouse plot {incident_id} · signature, gridwatch (3 events)" in words(
+        page
+    )
     assert (listed(page, "false_alarm"), listed(page, "announced")) == (["wrong"], ["planned"])
     assert f"gridhouse verdict {incident_id} confirmed|false-alarm --note TEXT" in words(page)
 
@@ -187,8 +189,10 @@ def test_an_item_says_whether_its_place_has_done_this_before(house):
     others = [event("elsewhere", 20, branch_id="5"), event("shaken", -DAY, kind="oscillation", branch_id="5")]
     store(house, events=trips + others, verdicts=[verdict("trip-3", "false_alarm")])
     said = words(read(house, "2026-01-05"), "attention")
-    assert re.search(r"About trip0\. \w+ · signature · 2 times before here, last on 6 Dec 2025", said)
-    assert re.search(r"About elsewhere\. \w+ · signature · First time here", said)
+    assert re.search(
+        r"About trip0\. gridhouse plot \w+ · signature · 2 times before here, last on 6 Dec 2025", said
+    )
+    assert re.search(r"About elsewhere\. gridhouse plot \w+ · signature · First time here", said)
 
 
 def test_a_section_and_a_kind_of_evidence_are_one_function_and_one_line(house, monkeypatch):
