@@ -2,22 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array, csr_array, vstack
 from scipy.special import gammainc
 
 from ..arrays import BoolArray, FloatArray, IntArray
 
 _ROUTINE = 0.1  # An event type with this chance or more is no surprise.
 _DISCOUNT = 0.75  # Off a meter's own count, since one earlier sighting may have been chance.
-_SELDOM = 2  # Days in the baseline.
+_SELDOM = 2  # A meter seldom logs a type that it has on at most this many days of the baseline.
 _NEWS = 0.07  # Laplace's rate for a type never seen in 13 days, or seen once in 27.
-_SURGE_RATIO = 3
-_SURGE_CHANCE = 1e-6
+_SURGE_RATIO = 3  # A surge has this many times the usual number of meters,
+_SURGE_CHANCE = 1e-6  # and is this unlikely by chance, so that years of days and types give none.
 _FALSE_ALARMS_PER_DAY = 0.02  # In the whole fleet.
-_LEAST_FLEET = 400  # A smaller fleet gets fewer false alarms, not a lower bar.
+_LEAST_FLEET = 400  # A smaller fleet gets fewer false alarms, not a lower threshold.
 _STEP = 0.05  # The resolution of summed weights.
 
 
@@ -44,15 +44,21 @@ class _Baseline:
 
     @classmethod
     def of(cls, earlier: Sequence[csr_array]) -> "_Baseline":
-        counts = sum(earlier[1:], earlier[0]).toarray()
+        meter_count, type_count = cast(tuple[int, int], earlier[0].shape)
+        stacked = csr_array(vstack(earlier, format="csr"))  # A row for each day and meter.
+        first_cells = np.tile(np.arange(meter_count) * type_count, len(earlier))
+        cells = np.repeat(first_cells, np.diff(stacked.indptr)) + stacked.indices
+        counts = np.bincount(cells, minlength=meter_count * type_count).reshape(meter_count, type_count)
         logged_days = np.sum([np.diff(log.indptr) > 0 for log in earlier], axis=0)
-        is_seldom = counts <= _SELDOM
-        seldom = [csr_array(log.multiply(is_seldom)) for log in earlier]
-        for log in seldom:
-            log.eliminate_zeros()
-        together = np.sum([(log.T @ log).toarray() for log in seldom], axis=0)
+        entries = np.flatnonzero((counts <= _SELDOM).ravel()[cells])
+        seldom = csr_array(
+            (stacked.data[entries], stacked.indices[entries], np.searchsorted(entries, stacked.indptr)),
+            stacked.shape,
+        )
+        together = (seldom.T @ seldom).toarray()
+        by_day = np.split(seldom.indices, seldom.indptr[meter_count:-1:meter_count])
         # Without each type's busiest day, so that a great storm does not hide a lesser one after it.
-        calmer_days = np.sort([log.sum(axis=0) for log in seldom], axis=0)[:-1]
+        calmer_days = np.sort([np.bincount(types, minlength=type_count) for types in by_day], axis=0)[:-1]
         # Good and Turing: what has been seen once estimates what has not been seen yet.
         first_time_rates = ((counts == 1).sum(axis=0) + 0.5) / (logged_days @ (counts <= 1) + 1)
         return cls(

@@ -9,10 +9,10 @@ from scipy.special import xlogy
 from ..arrays import BoolArray, FloatArray, IntArray, compiled
 from .silhouettes import item_counts
 
-_SEED_SAMPLE = 500
-_BATCH = 100
+_SEED_SAMPLE = 500  # Seeds are chosen from all pairs of a sample, so its cost is this squared.
+_BATCH = 100  # COOLCAT places this many rows, and then moves the share of them that fit worst.
 _REPLACED_SHARE = 0.2
-_K_MODES_SAMPLE = 3_000
+_K_MODES_SAMPLE = 3_000  # kmodes runs in pure Python, and ten modes need no more.
 
 
 def membership_matrix(*parts: tuple[IntArray, IntArray]) -> csr_array:

@@ -15,7 +15,7 @@ from ....udfs.meters.itemset_surprise import item_keys
 from .settings import Settings
 from .transactions import Transactions
 
-_BATCH_CANDIDATES = 2_000_000
+_BATCH_CANDIDATES = 2_000_000  # Meters are mined in batches of about this many candidates, to bound memory.
 _SATURDAY = 5
 
 

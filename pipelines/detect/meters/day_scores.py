@@ -11,7 +11,7 @@ from ...common.progress import track, warn
 from .settings import WARM_UP_DAYS, Settings
 from .transactions import Transactions, load_transactions
 
-_DAYS_AT_ONCE = 28
+_DAYS_AT_ONCE = 28  # Each chunk reads its baseline again, so fewer days would mostly read that.
 
 
 def store_day_scores(run: Run, days: Days, settings: Settings) -> None:

@@ -5,7 +5,7 @@ from typing import Literal
 
 from ...common.settings import require
 
-WARM_UP_DAYS = 7
+WARM_UP_DAYS = 7  # A baseline needs each day of the week once.
 
 
 @dataclass(frozen=True)

@@ -4,21 +4,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from ....warehouse import model
 from ....warehouse.run import Run
 from ...common.days import Days, delete_days
 from ...common.progress import track, warn
 
-_DAYS_AT_ONCE = 7
-
-_LOGGED = """
-    select meter_id, local_day(ts) as day, event_name, count(*) as event_count, min(ts) as first_at
-    from named_meter_events where {} group by all
-"""
-_UNSETTLED = """
-    select name from (select distinct unnest(items) as name from {})
-    where plain_code(name) in (select code from event_codes) and name not in (select name from event_codes)
-    order by name
-"""
+_DAYS_AT_ONCE = 7  # Bounds memory: a week of 40,000 meters is 3 million events.
 
 
 @dataclass(frozen=True)
@@ -58,20 +49,38 @@ def store_transactions(run: Run, days: Days) -> None:
     delete_days(run, "meter_transactions", days)
     for chunk in track(list(days.chunks(_DAYS_AT_ONCE)), "Grouping events by day"):
         if run.snapshot.files("meter_events", chunk.period(timezone)):
-            logged = run.db.sql(_LOGGED.format(chunk.period(timezone).condition())).pl()
-            transactions = logged.group_by("day", "meter_id").agg(
-                pl.col("event_name").sort().alias("items"),
-                pl.col("event_count").sum(),
-                pl.col("first_at").min(),
-            )
-            run.append("meter_transactions", transactions.sort("day", "meter_id"))
+            run.append("meter_transactions", _grouped(run, chunk))
     if run.snapshot.row_count("event_codes"):
         stored = run.snapshot.scan("meter_transactions", days.period(timezone))
-        if codes := [code for (code,) in run.db.execute(_UNSETTLED.format(stored)).fetchall()]:
+        run.db.execute(f"create or replace temp view _transactions as {stored}")
+        if codes := [code for (code,) in run.db.execute(model.step("detect/unnamed_codes")).fetchall()]:
             warn(
                 f"Codes {', '.join(codes[:10])} stay unnamed on some meters: their meaning depends on the "
                 'protocol. Load it in a "protocol" column with `gridhouse ingest meters`.'
             )
+
+
+def _grouped(run: Run, days: Days) -> pl.DataFrame:
+    """Polars gathers lists of numbered names at half the cost of DuckDB's lists of text."""
+    timezone = run.warehouse.timezone
+    query = (
+        f"select ts, meter_id, event_name from named_meter_events where {days.period(timezone).condition()}"
+    )
+    logged = run.db.sql(query).pl()
+    midnights = pl.Series(
+        [Days(day, day).period(timezone).start for day in (days[n] for n in range(len(days)))]
+    )
+    numbered = logged.select(
+        "ts",
+        *(pl.col(name).cast(pl.Enum(logged[name].unique().sort())) for name in ("meter_id", "event_name")),
+        day=midnights.dt.epoch().search_sorted(logged["ts"].dt.epoch(), side="right") - 1,
+    )
+    return (
+        numbered.group_by("day", "meter_id")
+        .agg(items=pl.col("event_name").unique().sort(), event_count=pl.len(), first_at=pl.col("ts").min())
+        .sort("day", "meter_id")
+        .with_columns(day=pl.lit(days.first) + pl.duration(days="day"))
+    )
 
 
 def load_transactions(run: Run, days: Days) -> Transactions:

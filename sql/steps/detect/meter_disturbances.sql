@@ -1,19 +1,20 @@
 -- One row: an event for a day, from $start up to $end, on which many meters logged the same unusual types.
 with scored as (
-    select meter_id, day, shared_items
+    select meter_id, day, first_at, shared_items
     from meter_day_scores
     where first_at >= $start and first_at < $end
 ),
 
 struck as (
-    select meter_id, day, unnest(shared_items) as event_name
+    select meter_id, day, first_at, unnest(shared_items) as event_name
     from scored
 ),
 
 logged as (
     select meter_id, local_day(ts) as day, event_name, ts
     from named_meter_events
-    where ts >= $start and ts < $end and event_name in (select event_name from struck)
+    where ts >= $start and ts < $end and meter_id in (select meter_id from struck)
+        and ts >= (select min(first_at) from struck)
 ),
 
 spans as (
