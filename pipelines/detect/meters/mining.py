@@ -71,7 +71,7 @@ def _mine_to_disk(run: Run, transactions: Transactions, settings: Settings) -> l
     _warn_of(cut_short, transactions, "the longest itemsets were left out", "max_candidates")
     counts = transactions.rows.group_by("meter").len().sort("meter")
     brief = counts.filter(days_needed(pl.col("len"), settings.support) < settings.min_days)["meter"].to_list()
-    effect = f"the log is so short that an itemset needs {settings.min_days} days, more than the support asks"
+    effect = f"the log is too short for `support` alone, so an itemset must occur on {settings.min_days} days"
     _warn_of(brief, transactions, effect, "min_days")
     return paths
 

@@ -31,7 +31,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name in ("support", "confidence"):
-            require(0 < getattr(self, name) <= 1, f"Setting {name} is a share: give more than 0, up to 1.")
+            require(0 < getattr(self, name) <= 1, f"Setting {name} must be above 0 and at most 1.")
         least = {
             **dict.fromkeys(("history_days", "min_days", "max_candidates", "max_rule_candidates"), 1),
             **{"clusters": 2, "seed": 0, "baseline_days": WARM_UP_DAYS, "shared_meters": 2},
