@@ -17,7 +17,10 @@ def waveforms(
         Path | None, typer.Option(metavar="FILE", help="A table of channel, sensor_id, quantity and phase.")
     ] = None,
     start: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Time zero of a CSV record whose times are seconds.")
+        str | None,
+        typer.Option(
+            metavar="TIME", help="Time zero of a CSV record in seconds, or a COMTRADE record's true start."
+        ),
     ] = None,
     **options: Any,
 ) -> None:
@@ -35,3 +38,15 @@ def feeder(context: typer.Context, files: Files, **options: Any) -> None:
     Example: gridhouse ingest feeder feeder.csv
     """
     load(context, "feeder", files, **options)
+
+
+@table_command("lines")
+def lines(context: typer.Context, files: Files, **options: Any) -> None:
+    """Load the lines on which to locate faults.
+
+    Columns: line_id, sensor_id, remote_sensor_id, length_km, r1_ohm, x1_ohm, r0_ohm, x0_ohm.
+    Impedances are primary ohms for the whole line.
+
+    Example: gridhouse ingest lines lines.csv
+    """
+    load(context, "lines", files, **options)

@@ -1,20 +1,23 @@
 """Reading stored records back, a block at a time."""
 
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ...udfs.waveforms.fault_distance import Line
 from ...udfs.waveforms.feeder import Feeder
-from ...udfs.waveforms.frequency import HIGHEST_HZ, LOWEST_HZ
+from ...udfs.waveforms.frequency import stated_frequency
 from ...udfs.waveforms.layout import Chunk, Layout
 from ...udfs.waveforms.sampling import Stretch, evenly_spaced, find_stretches
+from ...warehouse import model
 from ...warehouse.connection import Connection
 from ...warehouse.period import Period
 from ...warehouse.snapshot import Snapshot
@@ -33,6 +36,7 @@ class Record:
     channels: tuple[int, ...]  # The numbers of its phase waveforms, in the layout's order.
     layout: Layout
     feeder: Feeder
+    lines: Mapping[str, Line] = field(default_factory=dict)  # By the sensor at an end.
 
     @classmethod
     def of(
@@ -68,22 +72,39 @@ def records_in(db: Connection, period: Period) -> list[Record]:
         row[0]: row[1:]
         for row in db.execute("select sensor_id, parent_sensor_id, section from feeder_sensors").fetchall()
     }
-    rows = db.execute(
-        f"""
-        with phases as (
-            select record_id, list((channel, sensor_id, quantity, phase, resolution) order by channel) as channels
-            from waveform_channels
-            where sensor_id is not null and {period.condition("record_started_at")}
-            group by record_id
+    lines, records = lines_by_sensor(db), []
+    rows = db.execute(model.step("detect/waveform_records"), {"start": period.start, "end": period.end})
+    for record_id, started_at, measured_hz, nominal_hz, channels in rows.fetchall():
+        hz = measured_hz or stated_frequency(nominal_hz)
+        record = Record.of(record_id, started_at, hz, channels or [], places)
+        records.append(replace(record, lines={s: lines[s] for s in record.layout.sensor_ids if s in lines}))
+    return records
+
+
+def lines_by_sensor(db: Connection) -> dict[str, Line]:
+    rows = db.execute(model.step("detect/line_impedances")).fetchall()
+    return {sensor_id: Line.of(*constants) for sensor_id, *constants in rows}
+
+
+def read_between(
+    snapshot: Snapshot, record: Record, first_s: float, last_s: float, rows: Sequence[int] | None = None
+) -> Chunk:
+    """The samples between two offsets as they were recorded, of the phase waveforms or of these rows of them."""
+    channels = record.channels if rows is None else [record.channels[row] for row in rows]
+    with ExitStack() as files:
+        times = _Blocks(files, snapshot, record, "waveform_times", "offsets_s")
+        samples = _Blocks(files, snapshot, record, "waveform_blocks", "samples")
+        first = max(
+            bisect_right(range(len(times)), first_s, key=lambda block: times.read(block)[0, 0]) - 1, 0
         )
-        select record_id, started_at,
-            coalesce(frequency_hz, if(nominal_hz between {LOWEST_HZ} and {HIGHEST_HZ}, nominal_hz, 50)), channels
-        from records left join phases using (record_id)
-        where {period.condition("started_at")}
-        order by started_at, record_id
-        """
-    ).fetchall()
-    return [Record.of(name, start, hz, channels or [], places) for name, start, hz, channels in rows]
+        chunks = []
+        for block in range(first, len(times)):
+            offsets = times.read(block)[0]
+            inside = (offsets >= first_s) & (offsets <= last_s)
+            chunks.append((offsets[inside], samples.read(block, channels)[:, inside]))
+            if offsets[-1] >= last_s:
+                break
+    return np.concatenate([chunk[0] for chunk in chunks]), np.hstack([chunk[1] for chunk in chunks])
 
 
 def read_stretches(snapshot: Snapshot, record: Record) -> Iterator[tuple[Stretch, Iterator[Chunk]]]:

@@ -66,6 +66,7 @@ KINDS = {
     "readings": InputKind(".readings", Turn.MEASUREMENTS),
     "waveforms": InputKind(".waveforms.job", Turn.MEASUREMENTS),
     "feeder": InputKind(".waveforms.feeder", Turn.REGISTERS),
+    "lines": InputKind(".waveforms.lines", Turn.REGISTERS),
     "meter-events": InputKind(".meters.events", Turn.MEASUREMENTS),
     "meters": InputKind(".meters.attributes", Turn.REGISTERS),
     "event-codes": InputKind(".meters.codes", Turn.REGISTERS),

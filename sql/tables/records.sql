@@ -13,5 +13,7 @@ create table records (
     nominal_hz double,  -- The line frequency that the file states, which may be wrong.
     frequency_hz double,  -- The line frequency measured over the first 0.2 s. NULL if nothing alternates there.
     digest varchar not null,  -- SHA-256 of its files.
+    header_text varchar,  -- The text of its .hdr part, where relays put their own findings and settings.
+    info_text varchar,  -- The text of its .inf part.
     primary key (record_id)
 );

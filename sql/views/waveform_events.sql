@@ -13,6 +13,8 @@ select
     sensor_id,
     location,
     score,
-    summary
+    summary,
+    earth,
+    distance_km
 from events
 join records using (record_id);

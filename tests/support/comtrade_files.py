@@ -26,6 +26,7 @@ class Spec:
     multiplier: float = 1
     time_code: str = "0"
     encoding: str = "utf-8"
+    status_names: list | None = None
 
     def header(self):
         old, analogs = self.revision == 1991, len(self.rows[0])
@@ -39,7 +40,8 @@ class Spec:
         for n in range(analogs):
             line = f"{n + 1},{self.names[n]},,,{self.unit},{self.gain!r},{self.offset!r},0,-32767,32767"
             lines.append(line if old else f"{line},{self.ratings}")
-        lines += [f"{n + 1},S{n + 1},0" if old else f"{n + 1},S{n + 1},,,0" for n in range(statuses)]
+        names = self.status_names or [f"S{n + 1}" for n in range(statuses)]
+        lines += [f"{n},{name},0" if old else f"{n},{name},,,0" for n, name in enumerate(names, 1)]
         lines += ["50", str(len(rates)), *(f"{r},{n}" for r, n in rates or [(0, len(self.rows))])]
         lines += [start, start, self.data_type]
         lines += [] if old else [str(self.multiplier)]

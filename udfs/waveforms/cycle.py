@@ -3,14 +3,17 @@
 The steps are cycles counted from the first sample, so the size of the chunks changes nothing.
 """
 
+from collections import deque
 from collections.abc import Iterable
 
 import numpy as np
 
 from ..arrays import BoolArray, ComplexArray, FloatArray
+from .clearing import SURE_AFTER_CYCLES, current_stop, last_surge
 from .cycle_differences import Differences, cycle_differences, slope_reach
 from .cycle_episodes import Episode
 from .cycle_levels import QuietLevels
+from .cycle_signs import Cycle
 from .frequency import alternates, harmonics
 from .layout import Chunk, Layout
 
@@ -18,8 +21,8 @@ _SMOOTHING_S = 0.00025
 _STEADY_CYCLES = 2  # That end an episode.
 _RELEARN_CYCLES = 100  # After which lasting roughness is taken for the new noise level.
 _HOLD_S = 60.0  # After which a steady, abnormal voltage is taken for the new normal.
-_CLEARED_CYCLES = 1.5  # Without fault current, so that a whole cycle shows the voltage that is left.
-_ESCALATION = 10.0
+_TURNING_CYCLES = 50  # For which a slow swing may seem steady as it turns back.
+_ESCALATION = 10.0  # A change this many times stronger than a mild one under way is another event.
 _PERIOD_RANGE = 0.15
 
 
@@ -44,7 +47,7 @@ def find_episodes(
     for chunk in chunks:
         scanner.feed(chunk)
     scanner.finish()
-    return scanner.episodes
+    return [episode for episode in scanner.episodes if episode.is_worth_reporting]
 
 
 def _is_slip(seen: Differences, weights: FloatArray) -> bool:
@@ -70,7 +73,9 @@ class _Scanner:
         self.episodes: list[Episode] = []
         self.open: Episode | None = None
         self.age = self.steady = 0  # Cycles since the open episode's onset, and since it was last active.
-        self.alarmed_s = self.active_s = self.surged_s = 0.0
+        self.alarmed_s = self.active_s = 0.0
+        # The mean square differences of the last five cycles, the oldest first.
+        self.changes = deque([np.zeros(len(layout.sensor))] * 5, maxlen=5)
         self.reclosure: Episode | None = None  # A fault on a dead line, if the next cycle bears it out.
 
     def feed(self, chunk: Chunk) -> None:
@@ -86,6 +91,10 @@ class _Scanner:
     def finish(self) -> None:
         if 0 < self.at < len(self.offsets):
             self._step(len(self.offsets))
+        if self.open and self.open.is_fault:
+            self._clear(
+                self.open, len(self.offsets), 0.75
+            )  # A fault current would have surged again by then.
         if self.open and self.steady:
             self._close(self.open, self._rms(self.at), self.at)
         elif self.open:
@@ -107,6 +116,7 @@ class _Scanner:
             self._track(seen, weights, 1.0, 0.007)
         self.previous = self._differences(first, stop, np.full(len(rms), np.inf))
         self.quiet = QuietLevels(self.layout, self.threshold, self.min_change, rms, self.previous)
+        self.changes.extend([self.previous.mean_square] * 5)
         self.at = stop
 
     def _differences(self, first: int, stop: int, limits: FloatArray) -> Differences:
@@ -128,6 +138,7 @@ class _Scanner:
         seen = self._differences(self.at, stop, quiet.limits)
         is_whole = stop - self.at == round(self.period)
         rms = seen.rms if is_whole else self._rms(stop)
+        self.changes.append(seen.mean_square)
         if self.open:
             self._continue(self.open, seen, rms, stop)
         elif seen.is_alarm:
@@ -150,8 +161,8 @@ class _Scanner:
         if self.open:
             self.open.end_s = episode.onset_s
             self.episodes.append(self.open)
-        self.open, self.reclosure, self.age = episode, None, 0
-        self.alarmed_s = self.active_s = self.surged_s = episode.onset_s
+        self.open, self.reclosure, self.age, self.steady = episode, None, 0, 0
+        self.alarmed_s = self.active_s = episode.onset_s
 
     def _episode(self, seen: Differences, is_over: BoolArray, onset_level: float) -> Episode:
         """One from the first sample that `is_over`, traced back while above `onset_level` limits."""
@@ -166,40 +177,62 @@ class _Scanner:
             onset -= 1
         at = self.at + onset - start
         return Episode(
-            self.layout,
-            float(self.offsets[at]),
-            float(self.offsets[self.at + detected]),
-            np.where(quiet.is_supply, quiet.reference, quiet.rms),
-            quiet.is_supply,
-            quiet.variance.copy(),
-            quiet.limits,
-            self._shape(at),
-            recent[:, onset : onset + round(self.period)],
+            layout=self.layout,
+            onset_s=float(self.offsets[at]),
+            detected_s=float(self.offsets[self.at + detected]),
+            rms=np.where(quiet.is_supply, quiet.reference, quiet.rms),
+            is_supply=quiet.is_supply,
+            variance=quiet.variance.copy(),
+            limits=quiet.limits,
+            shape=self._shape(at),
+            first_cycle=recent[:, onset : onset + round(self.period)],
         )
 
     def _continue(self, episode: Episode, seen: Differences, rms: FloatArray, stop: int) -> None:
         """Hand over to another episode if something else has happened."""
-        now_s = float(self.offsets[stop - 1])
         if self.age == 1:
             episode.complete_first_cycle(seen.values, round(self.period))
         elif episode.is_fault:
-            is_cleared = now_s - self._last_surge_s(episode, stop) > _CLEARED_CYCLES * self.cycle_s
-            if is_cleared and episode.is_abnormal(rms) and not episode.is_faulted(rms):
-                self._begin(episode.clear(self.surged_s, now_s))
+            self._clear(episode, stop, SURE_AFTER_CYCLES)
         elif episode.is_switched_off:
-            self._watch_reclosure(episode.is_faulted(rms), seen)
+            self._watch_reclosure(episode.is_faulted(rms, self._sudden), seen)
         elif episode.kind == "disturbance" and self._strength(seen) > _ESCALATION * max(episode.strength, 1):
             level = _ESCALATION / 2 * max(episode.strength, 1)
             is_over = np.abs(seen.values) > level * self.quiet.limits[:, None]
             self._begin(self._episode(seen, is_over, level / 2))
+        elif self.age > 2:
+            self._watch_short_circuit(episode, seen)
 
-    def _last_surge_s(self, fault: Episode, stop: int) -> float:
-        channel, level = fault.fault_current
-        first = max(stop - round(3 * self.period), 0)
-        # A missing sample is no sign that the current has stopped.
-        for last in np.flatnonzero(~(np.abs(self.samples[channel, first:stop]) <= level))[-1:]:
-            self.surged_s = max(self.surged_s, float(self.offsets[first + last]))
-        return self.surged_s
+    def _clear(self, fault: Episode, stop: int, after_cycles: float) -> None:
+        """End the fault if its current has not surged for that long."""
+        channels, levels = fault.fault_currents
+        first = max(stop - round(3.5 * self.period), 0)
+        currents, offsets = self.samples[channels, first:stop], self.offsets[first:stop]
+        surge = last_surge(currents, levels, self.period) or 0
+        # Where the neutral is not solidly earthed, the fault outlasts the first discharge.
+        is_earthed = offsets[-1] - fault.shift.last_s < self.cycle_s
+        if len(offsets) - surge > after_cycles * self.period and not is_earthed:
+            stopped_s = offsets[current_stop(currents, surge, self.period)] if surge else fault.onset_s
+            cleared_s = max(float(stopped_s), fault.shift.last_s - self.cycle_s, fault.detected_s)
+            self._begin(fault.clear(cleared_s, float(offsets[-1])))
+
+    def _watch_short_circuit(self, episode: Episode, seen: Differences) -> None:
+        """One that strikes during a swing, a sag or an earth fault has an onset of its own."""
+        is_current = ~self.layout.is_voltage
+        load = np.maximum(episode.rms, self.quiet.limits).max(initial=0, where=is_current)
+        least = np.maximum(2 * load, 3 * np.sqrt(self.changes[-3]))
+        has_jumped = is_current & (np.sqrt(seen.mean_square) > least)
+        if has_jumped.any():
+            is_over = has_jumped[:, None] & (np.abs(seen.values) > least[:, None])
+            self._begin(
+                self._episode(seen, is_over, float((least / self.quiet.limits)[has_jumped].min()) / 2)
+            )
+
+    @property
+    def _sudden(self) -> FloatArray:
+        """The largest step of the last three cycles: a change that the cycles before it did not lead up to."""
+        changes = np.sqrt(self.changes)
+        return np.maximum(changes[2:] - 2 * changes[:-2], 0).max(axis=0)
 
     def _watch_reclosure(self, is_faulted: bool, seen: Differences) -> None:
         """One cycle is not enough: that in which the supply returns can look like a fault."""
@@ -216,9 +249,10 @@ class _Scanner:
         self.age += 1
         episode.strength = max(episode.strength, self._strength(seen))
         now_s = float(self.offsets[stop - 1])
+        sudden = self._sudden
         if self.age > 1:
-            episode.observe(self._rms(stop - round(self.period / 2)), now_s - self.cycle_s / 2)
-        episode.observe(rms, now_s)
+            episode.observe(self._cycle(stop - round(self.period / 2)), sudden)
+        episode.observe(self._cycle(stop), sudden)
         alarms = np.flatnonzero(seen.is_over.any(axis=0))
         is_abnormal = episode.is_abnormal(rms)
         if len(alarms):
@@ -228,7 +262,7 @@ class _Scanner:
         self.steady = 0 if len(alarms) or is_abnormal else self.steady + 1
         if self.age > _RELEARN_CYCLES and not is_abnormal:
             self.quiet.learn(seen)
-        if self.steady >= _STEADY_CYCLES:
+        if self.steady >= (_TURNING_CYCLES if episode.swing.is_under_way else _STEADY_CYCLES):
             self._close(episode, rms, stop)
         elif now_s - self.alarmed_s > _HOLD_S:
             self.episodes.append(episode)
@@ -244,6 +278,8 @@ class _Scanner:
             earlier.end_s = episode.onset_s
         else:
             episode.end_s = self.active_s if not is_mild or episode.is_undone(shape) else None
+            if episode.kind == "fault" and not episode.is_fault:  # The neutral may take long to settle.
+                episode.end_s = min(self.active_s, episode.shift.last_s)
             self.episodes.append(episode)
         self.open = None
         self.quiet.restart(np.where(np.isnan(rms), self.quiet.rms, rms))
@@ -253,6 +289,10 @@ class _Scanner:
 
     def _rms(self, stop: int) -> FloatArray:
         return self.samples[:, max(stop - round(self.period), 0) : stop].std(axis=1).astype(float)
+
+    def _cycle(self, stop: int) -> Cycle:
+        samples = self.samples[:, max(stop - round(self.period), 0) : stop]
+        return Cycle.of(samples, self.period, float(self.offsets[stop - 1]))
 
     def _shape(self, stop: int) -> ComplexArray:
         """The harmonics of the cycle before `stop`, timed by a supply voltage so that cycles compare."""

@@ -11,6 +11,7 @@ _BATCH_CYCLES = 4
 _MEMORY_CYCLES = 16
 _REFERENCE_CYCLES = 600
 _NEGLIGIBLE = 1e-4  # Of the largest channel of its kind, as a simulator's leakage currents are.
+_HUM_STEPS = 50  # A voltage of fewer of the recorder's steps than this is a spare input's hum.
 NO_LIMIT = 1e30
 
 
@@ -35,9 +36,10 @@ class QuietLevels:
 
     def _size_up(self) -> None:
         is_voltage = self.layout.is_voltage
-        is_live = self.variance < (0.5 * self.rms) ** 2
+        is_hum = is_voltage & (self.rms < _HUM_STEPS * self.layout.resolution)
+        is_live = (self.variance < (0.5 * self.rms) ** 2) & ~is_hum
         # Only a clean voltage is a supply. Spare inputs pick up hum.
-        self.is_supply: BoolArray = is_voltage & (
+        self.is_supply: BoolArray = (is_voltage & ~is_hum) & (
             self.variance < (0.15 * np.minimum(self.rms, self.reference)) ** 2
         )
         tracked = self.is_supply if self.is_supply.any() else is_live

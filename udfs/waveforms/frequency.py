@@ -10,6 +10,11 @@ _SHORTEST_S = 0.02
 _CLEAN_SHARE = 0.95
 
 
+def stated_frequency(nominal_hz: float | None) -> float:
+    """What to go by where none can be measured: the header's if that is plausible, or else 50 Hz."""
+    return nominal_hz if nominal_hz and LOWEST_HZ <= nominal_hz <= HIGHEST_HZ else 50.0
+
+
 def line_frequency(samples: Samples, rate_hz: float) -> float | None:
     """The frequency of the sinusoid that best explains the channels. None if it explains half of none.
 

@@ -24,6 +24,18 @@ class Layout:
         """Each channel's place among its sensor's six: currents A, B and C, then the voltages."""
         return 3 * self.is_voltage + np.array(["ABC".index(phase[:1]) for phase in self.phases], int)
 
+    def three_phases(self, sensor: int, is_voltage: bool) -> IntArray | None:
+        """The sensor's channels for phases A, B and C, or else for AB, BC and CA, if it has all three."""
+        own = np.flatnonzero((self.sensor == sensor) & (self.is_voltage == is_voltage))
+        own = sorted(own, key=lambda channel: self.phases[channel])
+        is_whole = [self.phases[channel] for channel in own] in (["A", "B", "C"], ["AB", "BC", "CA"])
+        return np.array(own) if is_whole else None
+
+    def three_phase_sets(self, is_voltage: bool) -> IntArray:
+        """A row of `three_phases` for each sensor that has them."""
+        sets = (self.three_phases(sensor, is_voltage) for sensor in range(len(self.sensor_ids)))
+        return np.array([channels for channels in sets if channels is not None], int).reshape(-1, 3)
+
     def sensor_means(self, values: FloatArray, among: BoolArray) -> FloatArray:
         """The mean over each sensor's channels that are `among`, or 0 if it has none."""
         sensors, count = self.sensor[among], len(self.sensor_ids)

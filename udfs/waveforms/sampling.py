@@ -1,17 +1,19 @@
 """Turning a record with any clock into stretches of evenly spaced samples."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
-from ..arrays import FloatArray
+from ..arrays import BoolArray, FloatArray
 from .layout import Chunk, Samples
 
 LONGEST_STEP_S = 1 / 380  # About eight samples to a cycle at 50 Hz.
 _ROUNDING_S = 2.5e-6  # Time stamps in whole microseconds make even steps differ by this much.
 _SUSTAINED = 15
+_RATE_CHANGE = 1.2  # From one step to the next. Jitter and tracking of the line frequency are far less.
+_MOST_RATE_CHANGES = 1000
 _MOST_FILLED = 4  # Samples analysed for each recorded, so that gaps between bursts cannot fill the memory.
 
 
@@ -26,6 +28,8 @@ class Stretch:
     longest_s: float = 0.0
     finest_sustained_s: float = np.inf
     coarsest_sustained_s: float = 0.0
+    rate_changes_s: list[float] = field(default_factory=list)
+    last_step_s: float = np.nan
 
     @property
     def is_even(self) -> bool:
@@ -42,6 +46,10 @@ class Stretch:
     def highest_rate_hz(self) -> float:
         return self.rate_hz if self.is_even else 1 / self.finest_sustained_s
 
+    def is_at_rate_change(self, at_s: float) -> bool:
+        """Recorders disagree by a sample on where a new rate begins, so the waveform may jump there."""
+        return any(abs(at_s - change_s) <= 3 / self.rate_hz for change_s in self.rate_changes_s)
+
     def extend(self, offsets: FloatArray) -> None:
         """Add samples, the first of which is the last so far."""
         steps = np.diff(offsets)
@@ -49,6 +57,9 @@ class Stretch:
         self.last_s, self.steps = float(offsets[-1]), self.steps + len(steps)
         self.shortest_s = min(self.shortest_s, float(steps.min()))
         self.longest_s = max(self.longest_s, float(steps.max()))
+        earlier, self.last_step_s = np.append(self.last_step_s, steps[:-1]), float(steps[-1])
+        changes = np.maximum(steps, earlier) > _RATE_CHANGE * np.minimum(steps, earlier) + _ROUNDING_S
+        self.rate_changes_s += offsets[:-1][changes][: _MOST_RATE_CHANGES - len(self.rate_changes_s)].tolist()
         if width == _SUSTAINED or not self.coarsest_sustained_s:
             usual = np.median(steps[: len(steps) // width * width].reshape(-1, width), axis=1)
             self.finest_sustained_s = min(self.finest_sustained_s, float(usual.min()))
@@ -56,19 +67,31 @@ class Stretch:
 
 
 def find_stretches(blocks: Iterable[FloatArray]) -> list[Stretch]:
-    """The stretches in a record's offsets, which come in blocks."""
+    """The stretches in a record's offsets, which come in blocks.
+
+    A sample beside a long step is in none. Slow parts often hold RMS or peak values, and it may be one of those.
+    """
     found: list[Stretch] = []
-    last = np.empty(0)
-    for block in blocks:
-        offsets = np.concatenate([last, block])
-        cuts = np.flatnonzero(np.diff(offsets) > LONGEST_STEP_S) + 1
-        for first, stop in pairwise([0, *cuts, len(offsets)]):
+    for offsets, is_fast in _with_neighbours(blocks):
+        edges = np.flatnonzero(np.diff(is_fast, prepend=False, append=False))
+        for first, stop in edges.reshape(-1, 2):
             if stop - first > 1:
                 if not found or found[-1].last_s != offsets[first]:
                     found.append(Stretch(float(offsets[first]), float(offsets[first])))
                 found[-1].extend(offsets[first:stop])
-        last = offsets[-1:]
+            if found and stop < len(offsets) and found[-1].last_s == offsets[stop - 1]:
+                found[-1].rate_changes_s.append(found[-1].last_s)
     return found
+
+
+def _with_neighbours(blocks: Iterable[FloatArray]) -> Iterator[tuple[FloatArray, BoolArray]]:
+    """Runs of offsets that overlap by one, and whether the steps on both sides of each are short."""
+    held = np.array([np.nan])  # The record's ends have no step beyond them.
+    for block in chain(blocks, [held]):
+        offsets = np.concatenate([held, block])
+        is_long = np.diff(offsets) > LONGEST_STEP_S
+        yield offsets[1:-1], ~(is_long[:-1] | is_long[1:])
+        held = offsets[-3:]
 
 
 def evenly_spaced(chunks: Iterable[Chunk], stretch: Stretch) -> Iterator[Chunk]:

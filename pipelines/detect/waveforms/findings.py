@@ -1,7 +1,7 @@
 """What the two waveform detectors share: which records they take, and how their findings are stored."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import datetime
 from typing import TypeVar
 
@@ -14,9 +14,20 @@ from ....warehouse.run import Run
 from ...common.progress import warn
 from ...common.waveform_records import Record, records_in
 from ...common.workers import on_workers, shared_out
+from .faults import LONGEST_DEAD_TIME_S, Measured, locations
 
 _Result = TypeVar("_Result")
 _LEAST_PERIOD = 7  # Samples a cycle.
+_COLUMNS = pa.schema(
+    {"number": pa.int64(), "record_started_at": pa.timestamp("us", "UTC")}
+    | {"sensor_ids": pa.list_(pa.string()), "contributions": pa.list_(pa.float64())}
+    | dict.fromkeys(("record_id", "kind", "detector", "sensor_id", "location", "phases"), pa.string())
+    | dict.fromkeys(("onset_s", "detected_s", "end_s", "score", "voltage_pu"), pa.float64())
+    | dict.fromkeys(("is_strong", "follows_fault", "was_dead"), pa.bool_())
+    # Of faults alone.
+    | {"voltage_sensor_id": pa.string(), "current_a": pa.float64(), "returned_s": pa.float64()}
+    | dict.fromkeys(("earth", "is_saturated", "is_dead_after"), pa.bool_())
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +49,9 @@ class Finding:
     contributions: list[float]
     phases: str | None = None
     voltage_pu: float | None = None
+    follows_fault: bool = False
+    was_dead: bool = False  # The bay or its line came alive with this event.
+    fault: Measured | None = None
 
 
 def reach(_run: Run, period: Period, _settings: object) -> Period:
@@ -67,27 +81,36 @@ def warn_unanalysed(record: Record, method: str) -> None:
     warn(f"{record.record_id} is too short or too slowly sampled for {method}, and was passed over.")
 
 
-def store_findings(run: Run, method: str, period: Period, findings: Sequence[Finding]) -> None:
-    """Replace the method's events and contributions for the records that start in the period."""
-    own = {"method": method}
-    in_period = f"record_id in (select record_id from records where {period.condition('started_at')})"
-    run.delete("events", f"method = $method and {in_period}", own, Period(period.start))
+def store_findings(
+    run: Run, method: str, period: Period, findings: Sequence[Finding], clock_tolerance_s: float = 0
+) -> None:
+    """Replace the method's results for the records that start in the period.
+
+    Findings of other records are not stored. They give a fault its other end, or its reclose.
+    """
+    own, in_period = {"method": method}, period.condition("record_started_at")
+    of_period = f"record_id in (select record_id from records where {period.condition('started_at')})"
+    if method == "cycle":
+        run.delete("fault_measurements", period=period)
+    run.delete("events", f"method = $method and {of_period}", own, Period(period.start))
     run.delete("waveform_contributions", "method = $method", own, period)
     if not findings:
         return
-    run.db.register("_found", pa.Table.from_pylist([asdict(finding) for finding in findings]))
-    # A column of nothing but None has no type.
-    run.db.execute(
-        "create or replace temp view _findings as select * replace (end_s::double as end_s,"
-        " voltage_pu::double as voltage_pu, location::varchar as location, phases::varchar as phases) from _found"
-    )
-    events = f"({model.step('detect/waveform_findings')})"
-    run.append(
-        "events", f"select * exclude (record_started_at, sensor_ids, contributions) from {events}", own
-    )
-    run.append(
-        "waveform_contributions",
-        "select event_id, method, record_id, record_started_at,"
-        f" unnest(sensor_ids) as sensor_id, unnest(contributions) as contribution from {events}",
-        own,
-    )
+    rows = [(vars(f.fault) if f.fault else {}) | vars(f) | {"number": n} for n, f in enumerate(findings)]
+    run.db.register("_found", pa.Table.from_pylist(rows, _COLUMNS))
+    _keep(run, "_findings", "waveform_event_ids", own)
+    run.db.register("_locations", locations(run, [finding.fault for finding in findings], clock_tolerance_s))
+    _keep(run, "_faults", "fault_measurements", {"longest_dead_time_s": LONGEST_DEAD_TIME_S})
+    _keep(run, "_events", "waveform_findings", own)
+    selections = {
+        "events": "* exclude (record_started_at, sensor_ids, contributions) from _events",
+        "fault_measurements": "* exclude (distance_km, branch_id, same_as_event_id) from _faults",
+        "waveform_contributions": "event_id, method, record_id, record_started_at,"
+        " unnest(sensor_ids) as sensor_id, unnest(contributions) as contribution from _events",
+    }
+    for table, selection in selections.items():
+        run.append(table, f"select {selection} where {in_period}")
+
+
+def _keep(run: Run, name: str, step: str, parameters: dict[str, object]) -> None:
+    run.db.execute(f"create or replace temp table {name} as {model.step(f'detect/{step}')}", parameters)

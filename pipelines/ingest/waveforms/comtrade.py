@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from datetime import tzinfo
+from dataclasses import dataclass
+from datetime import datetime, tzinfo
 from itertools import accumulate, pairwise
 from pathlib import Path
 
@@ -17,10 +18,22 @@ from .comtrade_header import Header, parse_header
 from .recording import Block, Options, Recording
 
 MOST_HEADER_BYTES = 16 << 20
+NOTE_SUFFIXES = (".hdr", ".inf")
+# The standard has "--- file type: DAT BINARY: 1024 ---". Writers drop dashes, colons and the size.
 _SECTION = re.compile(
-    rb"^(?:\xef\xbb\xbf)?--- *file type: *(\w+)[^\r\n:]*(?:: *(\d+))? *--- *\r?\n", re.I | re.M
+    rb"^(?:\xef\xbb\xbf)?[ \t]*-+ *file[ _]?type[ :=]*(?P<kind>[a-z]+)[^\r\n]*?"
+    rb"(?:[: ](?P<size>\d+))?[- \t]*\r*\n",
+    re.I | re.M,
 )
 _STAMP_RANGE = 2.0**32
+
+
+@dataclass(frozen=True)
+class _Parts:
+    texts: dict[str, bytes]  # By kind: cfg, and hdr and inf where the record has them.
+    data_path: Path
+    data_start: int
+    data_size: int
 
 
 def sibling(path: Path, suffix: str) -> Path | None:
@@ -32,19 +45,18 @@ def sibling(path: Path, suffix: str) -> Path | None:
     return next((other for other in sorted(path.parent.iterdir()) if other.name.lower() == wanted), None)
 
 
-def read_comtrade(path: Path, zone: tzinfo, options: Options) -> Recording:
+def read_comtrade(path: Path, zone: tzinfo, options: Options, start: datetime | None = None) -> Recording:
     """`path` is a .cfg or a .cff. Nothing is allocated by a count that the files' sizes do not bear out."""
-    content, data_path, start, size = (
-        _combined_parts(path) if path.suffix.lower() == ".cff" else _separate_parts(path)
-    )
+    parts = _combined_parts(path) if path.suffix.lower() == ".cff" else _separate_parts(path)
     try:
+        content = parts.texts["cfg"]
         text = content.decode(options.encoding) if options.encoding else decode(content)
     except (UnicodeError, LookupError):
         raise GridhouseError(
             f"{path.name} is not in {options.encoding}. Give another --encoding, or none."
         ) from None
-    header = parse_header(path.name, text, zone, options.date_order)
-    data = DataPart(data_path, start, size, header)
+    header = parse_header(path.name, text, zone, options.date_order, start)
+    data = DataPart(parts.data_path, parts.data_start, parts.data_size, header)
     return Recording(
         f"COMTRADE {header.revision} {header.data_type}",
         header.started_at,
@@ -55,10 +67,21 @@ def read_comtrade(path: Path, zone: tzinfo, options: Options) -> Recording:
         header.device,
         header.triggered_at,
         header.nominal_hz,
+        _note(parts.texts.get("hdr", b""), options.encoding),
+        _note(parts.texts.get("inf", b""), options.encoding),
     )
 
 
-def _separate_parts(path: Path) -> tuple[bytes, Path, int, int]:
+def _note(content: bytes, encoding: str | None) -> str:
+    """Free text, which is never a reason to refuse the samples."""
+    try:
+        text = content.decode(encoding) if encoding else decode(content)
+    except UnicodeError:
+        text = content.decode(errors="replace")
+    return text.replace("\x00", "").replace("\r\n", "\n").strip("\x1a \n")
+
+
+def _separate_parts(path: Path) -> _Parts:
     if path.stat().st_size > MOST_HEADER_BYTES:
         raise GridhouseError(
             f"{path.name} is over {MOST_HEADER_BYTES >> 20} MB, so it is no COMTRADE header. Check the file."
@@ -67,19 +90,22 @@ def _separate_parts(path: Path) -> tuple[bytes, Path, int, int]:
         raise GridhouseError(
             f"{path.name}: its data file {path.stem}.dat is missing. Put it in the same folder."
         )
-    return path.read_bytes(), data_path, 0, data_path.stat().st_size
+    notes = {suffix[1:]: _opening(note) for suffix in NOTE_SUFFIXES if (note := sibling(path, suffix))}
+    return _Parts({"cfg": path.read_bytes()} | notes, data_path, 0, data_path.stat().st_size)
 
 
-def _combined_parts(path: Path) -> tuple[bytes, Path, int, int]:
+def _opening(path: Path) -> bytes:
     with path.open("rb") as file:
-        opening = file.read(MOST_HEADER_BYTES)
-    content = None
+        return file.read(MOST_HEADER_BYTES)
+
+
+def _combined_parts(path: Path) -> _Parts:
+    opening, texts = _opening(path), {}
     for section, following in pairwise(_SECTION.finditer(opening)):
-        if section[1].upper() == b"CFG":
-            content = opening[section.end() : following.start()]
-        if content and following[1].upper() == b"DAT":
+        texts[section["kind"].decode().lower()] = opening[section.end() : following.start()]
+        if texts.get("cfg") and following["kind"].lower() == b"dat":
             left = path.stat().st_size - following.end()
-            return content, path, following.end(), min(int(following[2] or left), left)
+            return _Parts(texts, path, following.end(), min(int(following["size"] or left), left))
     raise GridhouseError(
         f'{path.name} lacks a "--- file type: CFG ---" section with a DAT section after it. Export it again.'
     )

@@ -16,6 +16,7 @@ _MOST_RATES = 999
 _LARGEST_COUNT = 9_999_999_999  # The standard's ten digits.
 _FIRST_DAY_FIRST_YEAR = 1992  # Drafts of the 1999 revision carry years such as 1997.
 _TIME = re.compile(r"(\d{1,4})[/.-](\d{1,2})[/.-](\d{1,4}),(\d{1,2}): ?(\d{1,2}): ?(\d{1,2})(?:[.,](\d*))?,*")
+_Time = tuple[datetime, str]  # To a whole microsecond, and all the digits of its fraction.
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,9 @@ class _Lines:
         return GridhouseError(f"{self.name}, line {self.number}: {cause}. {remedy}")
 
 
-def parse_header(name: str, text: str, zone: tzinfo, date_order: str | None) -> Header:
+def parse_header(
+    name: str, text: str, zone: tzinfo, date_order: str | None, given_start: datetime | None = None
+) -> Header:
     """`zone` is that of the times, unless the header gives its own offset from UTC."""
     lines = _Lines(name, text)
     station, *identity = lines.cells("the station")
@@ -95,23 +98,7 @@ def parse_header(name: str, text: str, zone: tzinfo, date_order: str | None) -> 
     status_names = [lines.cells("a status channel", 2)[1] for _ in range(status_count)]
     nominal_hz = lines.real(_only(lines, "the line frequency"), "the line frequency", 0)
     rates = _rates(lines)
-    order = date_order or ("dmy" if revision >= _FIRST_DAY_FIRST_YEAR else "mdy")
-    start_text = ",".join(lines.cells("the start time", 2))
-    start = _time(start_text, order)
-    if (
-        not start
-        and not date_order
-        and (start := _time(start_text, order := "mdy" if order == "dmy" else "dmy"))
-    ):
-        warn(
-            f"{name}: its dates only make sense as {order}, against its revision. "
-            f"Dates of this recorder that read both ways need --date-order {order}."
-        )
-    if not start:
-        raise lines.refusal(
-            f'"{start_text[:40]}" is not a date and time', "Write it like 31/03/2026,17:00:00.000000."
-        )
-    trigger = _time(",".join(lines.cells("the trigger time")), order)
+    start, trigger = _times(lines, revision, date_order, given_start)
     data_type = lines.cells("the data type")[0].upper()
     if data_type not in DATA_TYPES:
         raise lines.refusal(f'the data type is "{data_type[:40]}", and not one of {", ".join(DATA_TYPES)}')
@@ -121,7 +108,11 @@ def parse_header(name: str, text: str, zone: tzinfo, date_order: str | None) -> 
     analogs = []
     for cells, lines.number in analog_lines:
         analogs.append(_analog(lines, cells, data_type))
-    started_at, fraction = start
+    stated, fraction = start or (None, "")
+    started_at = given_start or (stated and stated.replace(tzinfo=zone))
+    assert started_at  # `_times` refuses a header that leaves neither.
+    if stated and given_start:
+        warn(f"{name}: --start takes the place of its header's start, {stated}.")
     return Header(
         station,
         ",".join(identity).strip(","),
@@ -130,12 +121,32 @@ def parse_header(name: str, text: str, zone: tzinfo, date_order: str | None) -> 
         status_names,
         nominal_hz or None,
         rates,
-        started_at.replace(tzinfo=zone).astimezone(UTC),
+        started_at.astimezone(UTC),
         float(f"0.000000{fraction[6:]}"),
-        trigger[0].replace(tzinfo=zone).astimezone(UTC) if trigger else None,
+        started_at.astimezone(UTC) + (trigger[0] - stated) if trigger and stated else None,
         data_type,
         (multiplier or 1) * (1e-9 if len(fraction) > 6 else 1e-6),
     )
+
+
+def _times(
+    lines: _Lines, revision: int, date_order: str | None, given_start: datetime | None
+) -> tuple[_Time | None, _Time | None]:
+    """The start and the trigger. The start may be unreadable only if another is given."""
+    order = date_order or ("dmy" if revision >= _FIRST_DAY_FIRST_YEAR else "mdy")
+    text = ",".join(lines.cells("the start time"))
+    start = _time(text, order)
+    if not start and not date_order and (start := _time(text, order := "mdy" if order == "dmy" else "dmy")):
+        warn(
+            f"{lines.name}: its dates only make sense as {order}, against its revision. "
+            f"Dates of this recorder that read both ways need --date-order {order}."
+        )
+    if not start and not given_start:
+        raise lines.refusal(
+            f'"{text[:40]}" is not a date and time',
+            "Write it like 31/03/2026,17:00:00.000000, or give the record's start with --start.",
+        )
+    return start, _time(",".join(lines.cells("the trigger time")), order)
 
 
 def _only(lines: _Lines, what: str) -> str:
@@ -169,13 +180,15 @@ def _analog(lines: _Lines, cells: list[str], data_type: str) -> Analog:
         *cells,
         *[""] * 6,
     ][:13]
-    unit, factor = base_unit(unit)
+    is_primary, turns = side.upper() == "P", 1.0
     if side.upper() == "S":
         ratio = lines.real(primary, "the primary rating", 0), lines.real(secondary, "the secondary rating", 0)
         if min(ratio) > 0:
-            factor *= ratio[0] / ratio[1]
+            is_primary, turns = True, ratio[0] / ratio[1]
         else:
             warn(f"{lines.name}: {name} is in secondary values with no ratio, and is stored as it is.")
+    unit, factor = base_unit(unit, is_primary)
+    factor *= turns
     step = factor * lines.real(gain, "the multiplier")
     # An ASCII file with a multiplier of 1 may hold reals, so its step says nothing.
     is_stepped = data_type.startswith("BINARY") or (data_type == "ASCII" and step != factor)
@@ -200,8 +213,7 @@ def _rates(lines: _Lines) -> list[tuple[float, int]]:
     return rates if declared else [(0.0, rates[0][1])]
 
 
-def _time(text: str, order: str) -> tuple[datetime, str] | None:
-    """The time to a whole microsecond, and the digits of its fraction."""
+def _time(text: str, order: str) -> _Time | None:
     if not (match := _TIME.fullmatch(text)):
         return None
     first, second, third, hour, minute, seconds = map(int, match.groups()[:6])

@@ -15,13 +15,14 @@ from ....warehouse.run import Run
 from ....warehouse.upsert import add_by_key
 from ...common.progress import warn
 from ...common.tabular import Column, Field, TableReader, TextTable, match_headers
+from ...common.tabular.fields import split_remark
 from .recording import Block, Channel, Options, Recording, base_unit, block_length
 
 _TIME = Field(
     "ts", "time", required=True, synonyms=("timestamp", "time", "datetime", "t", "offset", "seconds")
 )
 _SECONDS_PER = {"": 1.0, "s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
-_BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[（]([^()\[\]]*)[)\]）]")
+_WIDE_BRACKETS = str.maketrans("（）", "()")
 # A bare `_a` is a phase unless the name already has one, as `ia_a` does.
 _SUFFIXED_UNIT = re.compile(r"(.+)_(kv|ka|mv|ma|v|s|ms|us|ns|hz|deg|pu)|(.*(?<![a-z])i_?[abcn123])_(a)", re.I)
 _NUMBER = re.compile(r"[-+]?\d*[.,]?\d*(e[-+]?\d+)?", re.I)
@@ -81,9 +82,10 @@ def read_csv_record(run: Run, table: TextTable, zone: str, options: Options) -> 
 
 
 def _name_and_unit(header: str) -> tuple[str, str]:
-    header = header.strip()
-    if match := _BRACKETED_UNIT.fullmatch(header):
-        return match[1], "".join(match[2].split())
+    header = header.strip().translate(_WIDE_BRACKETS)
+    name, remark = split_remark(header)
+    if name != header:
+        return name, "".join(remark.split())
     if match := _SUFFIXED_UNIT.fullmatch(header):
         return match[1] or match[3], match[2] or match[4]
     return header, ""

@@ -1,16 +1,19 @@
 """`ingest waveforms`: COMTRADE and CSV records."""
 
 import hashlib
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from datetime import timedelta
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pyarrow as pa
 
-from ....udfs.waveforms.frequency import HIGHEST_HZ, LOWEST_HZ, line_frequency
-from ....warehouse import GridhouseError
+from ....udfs.waveforms.frequency import HIGHEST_HZ, LOWEST_HZ, line_frequency, stated_frequency
+from ....udfs.waveforms.survey import Survey
+from ....warehouse import GridhouseError, Warehouse, model
 from ....warehouse.connection import fetch_records
 from ....warehouse.folder import check_timezone
 from ....warehouse.period import Period
@@ -19,34 +22,25 @@ from ....warehouse.upsert import Counts
 from ...common import tabular
 from ...common.progress import warn
 from ...common.waveform_records import Record, joined, read_stretches
-from .comtrade import read_comtrade, sibling
+from .comtrade import NOTE_SUFFIXES, read_comtrade, sibling
 from .csv_records import is_time_header, read_csv_record
 from .mapping import overruled
 from .recording import Options, Recording
-from .sensors import Role, assign_roles
+from .sensors import Role, group_channels
 from .storing import record_rows, store_samples
 
 __all__ = ["SUFFIXES", "Options", "companions", "load"]
 
 SUFFIXES = (".cfg", ".cff", ".csv", ".csv.gz", ".parquet")
-_OTHER_PARTS = (".dat", ".hdr", ".inf")
+_OTHER_PARTS = (".dat", *NOTE_SUFFIXES)
 _MEASURED_S = 0.2
 _DETAILS = ("waveform_channels", "waveform_blocks", "waveform_times", "waveform_status_changes")
-_RESULTS = ("waveform_contributions", "congo2_scores", "congo2_contributions")
-
-_STORED = """
-    select record_id, started_at, ended_at, digest, station, device,
-        (select list((name, sensor_id, quantity, phase) order by channel)
-         from waveform_channels as channels where channels.record_id = records.record_id) as channels
-    from records
-    where record_id = $stem or starts_with(record_id, $stem || '@')
-    order by record_id
-"""
+_RESULTS = ("waveform_contributions", "fault_measurements", "congo2_scores", "congo2_contributions")
 
 
 def companions(path: Path) -> list[Path]:
-    data = sibling(path, ".dat") if path.suffix.lower() == ".cfg" else None
-    return [data] if data else []
+    parts = (sibling(path, suffix) for suffix in _OTHER_PARTS if path.suffix.lower() == ".cfg")
+    return [part for part in parts if part]
 
 
 def load(run: Run, path: Path, options: Options) -> Counts:
@@ -60,20 +54,14 @@ def load(run: Run, path: Path, options: Options) -> Counts:
     if not (recording := _open(run, path, options)):
         return Counts()
     stem = Path(path.name.removesuffix(".gz")).stem
-    roles = assign_roles(recording.channels, recording.station or recording.device or stem)
-    if options.mapping:
-        roles = overruled(run, options.mapping, path.name, recording.channels, roles)
-    if not roles:
-        warn(
-            f"{path.name}: no channel looks like a voltage or a current, so none will be analysed. "
-            "Name them with --mapping."
-        )
+    recording, survey = _surveyed(recording)
+    roles = _roles(run, path.name, recording, recording.station or recording.device or stem, survey, options)
     channels = [
         (channel.name, *(astuple(roles[position]) if position in roles else [None] * 3))
         for position, channel in enumerate(recording.channels)
     ]
     digest = _digest([path, *companions(path)])
-    stored = fetch_records(run.db, _STORED, {"stem": stem})
+    stored = fetch_records(run.db, model.step("ingest/records_of_stem"), {"stem": stem})
     earlier = next((row for row in stored if _is_same_record(row, recording, digest)), None)
     if earlier and (earlier["digest"], earlier["started_at"], earlier["channels"] or []) == (
         digest,
@@ -94,7 +82,8 @@ def _open(run: Run, path: Path, options: Options) -> Recording | None:
     zone = options.timezone or run.warehouse.timezone
     check_timezone(zone)
     if path.suffix.lower() in (".cfg", ".cff"):
-        return read_comtrade(path, ZoneInfo(zone), options)
+        start = Warehouse(run.warehouse.path, zone).moment(options.start) if options.start else None
+        return read_comtrade(path, ZoneInfo(zone), options, start)
     table = tabular.open_table(run, path, (), options, is_time_header)
     if not any(map(is_time_header, table.headers)) and any(
         other.suffix.lower() in (".cfg", ".cff") for other in path.parent.iterdir()
@@ -102,6 +91,40 @@ def _open(run: Run, path: Path, options: Options) -> Recording | None:
         warn(f"{path.name} lies among COMTRADE records and has no time column, so it is passed over.")
         return None
     return read_csv_record(run, table, zone, options)
+
+
+def _surveyed(recording: Recording) -> tuple[Recording, Survey]:
+    """The record with its blocks still to be read, and what its first block shows."""
+    opening = list(islice(recording.blocks, 1))
+    resolution = np.array([channel.resolution or 0.0 for channel in recording.channels])
+    survey = Survey.of_nothing(len(resolution))
+    for block in opening:
+        survey = Survey.of(block.offsets_s, block.samples, resolution, stated_frequency(recording.nominal_hz))
+    return replace(recording, blocks=chain(opening, recording.blocks)), survey
+
+
+def _roles(
+    run: Run, name: str, recording: Recording, default_sensor: str, survey: Survey, options: Options
+) -> dict[int, Role]:
+    """Each phase waveform's role, with a warning for each doubt that the mapping does not settle."""
+    grouping = group_channels(recording.channels, default_sensor, survey)
+    roles, mapped = grouping.roles, set()
+    if options.mapping:
+        roles, mapped = overruled(run, options.mapping, name, recording.channels, roles)
+    doubts = {
+        "these look like phase waveforms, but will not be analysed unless --mapping names them": grouping.left_out,
+        "these three phases are not 120 degrees apart, so check their wiring and polarity": grouping.miswired,
+    }
+    for doubt, positions in doubts.items():
+        if names := [f'"{recording.channels[p].name}"' for p in positions if p not in mapped]:
+            more = f" and {len(names) - 9} more" if len(names) > 9 else ""
+            warn(f"{name}: {doubt}: {', '.join(names[:9])}{more}.")
+    if not roles:
+        warn(
+            f"{name}: no channel looks like a voltage or a current, so none will be analysed. "
+            "Name them with --mapping."
+        )
+    return roles
 
 
 def _digest(paths: list[Path]) -> str:
@@ -175,6 +198,8 @@ def _store(run: Run, record_id: str, recording: Recording, roles: dict[int, Role
         "nominal_hz": recording.nominal_hz,
         "frequency_hz": frequency_hz,
         "digest": digest,
+        "header_text": recording.header_text or None,
+        "info_text": recording.info_text or None,
     }
     run.append("records", pa.Table.from_pylist([row]))
     run.upserted.append(Period.spanning(started_at, ended_at))

@@ -36,8 +36,11 @@ _CHECKS = (
 
 def overruled(
     run: Run, mapping: Path, record: str, channels: Sequence[Channel], guessed: dict[int, Role]
-) -> dict[int, Role]:
-    """A row names a channel by its name or number. With no sensor, it takes the channel out of the analysis."""
+) -> tuple[dict[int, Role], set[int]]:
+    """The roles, and the positions of the channels that the table names, by their name or number.
+
+    A row with no sensor takes its channel out of the analysis.
+    """
     table = open_for(run, mapping, _FIELDS, TableOptions())
     present = match_headers(table, _FIELDS)
     if "sensor_id" not in present:
@@ -46,11 +49,12 @@ def overruled(
         "channel, sensor_id, lower(quantity) as quantity, upper(phase) as phase",
         lambda query: fetch_records(run.db, query),
     )
-    roles, unmatched = dict(guessed), []
+    roles, named, unmatched = dict(guessed), set(), []
     for row in rows:
         positions = [p for p, channel in enumerate(channels) if channel.name == row["channel"]]
         positions = positions or [p for p in range(len(channels)) if str(p + 1) == row["channel"]]
         unmatched += [] if positions else [row["channel"]]
+        named.update(positions)
         for position in positions:
             guess = guessed.get(position)
             by_unit = {"V": "voltage", "A": "current"}.get(channels[position].unit)
@@ -74,4 +78,4 @@ def overruled(
                 f"{mapping.name}: sensor {sensor} of {record} would have {count} channels for the {quantity} "
                 f"of phase {phase}. Give each its own phase or sensor."
             )
-    return roles
+    return roles, named

@@ -1,6 +1,8 @@
 """A waveform file as its readers hand it over, and what a user can say about one."""
 
 import codecs
+import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -13,11 +15,12 @@ from ...common.tabular import TableOptions
 
 _BLOCK_VALUES = 1_200_000
 _BLOCK_SAMPLES = 65_536
-_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "к": 1e3, "К": 1e3, "M": 1e6, "m": 1e-3, "м": 1e-3}
+_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "к": 1e3, "К": 1e3, "M": 1e6, "m": 1e-3, "м": 1e-3, "千": 1e3}
 _BASE_UNITS = {
-    **dict.fromkeys(("v", "volt", "volts", "в"), "V"),
-    **dict.fromkeys(("a", "amp", "amps", "ampere", "amperes", "а"), "A"),
+    **dict.fromkeys(("v", "volt", "volts", "vac", "в", "伏"), "V"),
+    **dict.fromkeys(("a", "amp", "amps", "ampere", "amperes", "aac", "а", "安"), "A"),
 }
+_UNIT_REMARKS = re.compile(r"(?i)[\s()\[\]._]|pri(?:m(?:ary)?)?|sec(?:ondary)?")
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Options(TableOptions):
     """`timezone`, `encoding` and `date_order` apply to a COMTRADE header too."""
 
     mapping: Path | None = None  # A table that assigns channels to sensors.
-    start: str | None = None  # Of a CSV record whose times are in seconds.
+    start: str | None = None  # Of a CSV record whose times are in seconds, or in place of a header's date.
 
     def __post_init__(self) -> None:
         try:
@@ -68,6 +71,8 @@ class Recording:
     device: str = ""
     triggered_at: datetime | None = None
     nominal_hz: float | None = None
+    header_text: str = ""
+    info_text: str = ""
 
 
 def block_length(channels: int) -> int:
@@ -75,9 +80,20 @@ def block_length(channels: int) -> int:
     return min(max(_BLOCK_VALUES // max(channels, 1), 1), _BLOCK_SAMPLES)
 
 
-def base_unit(unit: str) -> tuple[str, float]:
-    """V or A and the factor that converts to it. Any other unit stays as it is."""
+def base_unit(unit: str, is_primary: bool = True) -> tuple[str, float]:
+    """V or A and the factor that converts to it. Any other unit stays as it is.
+
+    Of a pair such as V/kV, the smaller is the unit of secondary values and the larger that of primary ones.
+    """
+    parts = _UNIT_REMARKS.sub("", unicodedata.normalize("NFKC", unit)).split("/")
+    found = sorted(filter(None, map(_multiple, parts)))
+    if len(found) < len(parts) or found[0][0] != found[-1][0]:
+        return unit, 1.0
+    return found[-1 if is_primary else 0]
+
+
+def _multiple(unit: str) -> tuple[str, float] | None:
     for prefix, factor in _PREFIXES.items():
         if unit.startswith(prefix) and (base := _BASE_UNITS.get(unit[len(prefix) :].lower())):
             return base, factor
-    return unit, 1.0
+    return None

@@ -1,32 +1,22 @@
-"""Grouping a record's channels into three-phase sensors, from their phase, unit, circuit and name."""
+"""Grouping a record's channels into three-phase sensors, by their names and by the signals themselves."""
 
-import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from ....udfs.waveforms.survey import Survey
+from .channel_names import PLAIN_LABELS, SCHEMES, Clue, read_names
 from .recording import Channel
 
-_PHASES, _BETWEEN_LINES = ("A", "B", "C"), ("AB", "BC", "CA")
-_SCHEMES = [
-    *(dict(zip(labels, _PHASES, strict=True)) for labels in ("abc", "rst", "ryb", "123")),
-    *(
-        dict(zip(labels.split(), _BETWEEN_LINES, strict=True))
-        for labels in ("ab bc ca", "rs st tr", "ry yb br", "12 23 31", "21 32 13")
-    ),
+_Set = dict[str, Clue]  # By phase.
+# What the channels of a set have in common, from the most to the least.
+_LIKENESSES: list[Callable[[Clue], Hashable]] = [
+    lambda clue: (clue.circuit, clue.stem),
+    lambda clue: clue.circuit,
+    lambda clue: clue.stem,
+    lambda _: None,
 ]
-# These say their phase even outside a full set. A lone IR or V1 is a residual or a sequence component.
-_UNAMBIGUOUS = _SCHEMES[0] | _SCHEMES[4] | _SCHEMES[7] | _SCHEMES[8]
-_LABEL = "|".join(sorted({label for scheme in _SCHEMES for label in scheme}, key=lambda s: (-len(s), s)))
-_LOOKALIKES = str.maketrans("авс", "abc")  # Cyrillic.
-_AFTER_SYMBOL = re.compile(
-    rf"(?<![a-z])[ivu][ _.:-]?(?:l|ph)?({_LABEL})(?:[ng](?![a-z]))?(?![a-z]{{2}}|\d\d)"
-)
-_ALONE = re.compile(r"(?<![a-z0-9])(?:(?:l|ph(?:ase)?[ _]?)([abcrsty123])|([abcrsty]))(?![a-z0-9])")
-_PHASE_FIELD = re.compile(rf"(?:l|ph(?:ase)? ?)?({_LABEL})(?:-?[nge])?")
-_NO_PHASE = ("n", "g", "e", "x", "_")
-_DERIVED = re.compile(r"(?<![a-z])(mag|magnitude|ang|angle|rms|freq|thd|avg|diff|bias|restraint)(?![a-z])")
-_QUANTITY_WORDS = re.compile(r"(?i)\(k?[va]\)|(?<![a-z])(voltage|volts?|current|amps?|phase)(?![a-z])")
+_TERMINAL_LETTERS = 2  # A name as short as W or J1 is a relay's terminal, and not a bay.
 
 
 @dataclass(frozen=True)
@@ -36,110 +26,152 @@ class Role:
     phase: str | None
 
 
-@dataclass(frozen=True)
-class _Clue:
-    position: int
-    quantity: str
-    label: str
-    stem: str  # The name without its quantity and phase.
-    circuit: str
+@dataclass
+class Grouping:
+    """All by the channels' positions."""
 
-
-_Set = dict[str, _Clue]  # By phase.
+    roles: dict[int, Role] = field(default_factory=dict)
+    left_out: list[int] = field(default_factory=list)  # They look like phase waveforms, and have no role.
+    miswired: list[int] = field(default_factory=list)  # Named as three phases, but not 120 degrees apart.
 
 
 def assign_roles(channels: Sequence[Channel], default_sensor: str) -> dict[int, Role]:
-    """The role of each phase waveform, by its position. Other channels get none."""
-    clues = [clue for position, channel in enumerate(channels) if (clue := _clue(position, channel))]
-    left = [clue for clue in clues if clue.label]
-    sets: list[_Set] = []
-    keys: list[Callable[[_Clue], Hashable]] = [
-        lambda clue: (clue.circuit, clue.stem),
-        lambda clue: clue.circuit,
-        lambda clue: clue.stem,
-        lambda _: None,
-    ]
-    for key in keys:
-        for group in _grouped(left, key):
-            sets += _full_sets(group)
-        taken = {clue.position for found in sets for clue in found.values()}
-        left = [clue for clue in left if clue.position not in taken]
-    for group in _grouped([clue for clue in left if clue.label in _UNAMBIGUOUS], lambda clue: clue.stem):
-        partial = {_UNAMBIGUOUS[clue.label]: clue for clue in group}
-        is_one_set = len({phase[0] for phase in partial}) == len(group)
-        sets += [partial] if is_one_set else [{_UNAMBIGUOUS[clue.label]: clue} for clue in group]
+    """The role of each phase waveform, by its position, from the header alone."""
+    return group_channels(channels, default_sensor, Survey.of_nothing(len(channels))).roles
+
+
+def group_channels(channels: Sequence[Channel], default_sensor: str, survey: Survey) -> Grouping:
+    clues = read_names(channels)
+    usable = [clue for clue in clues if clue.quantity and not survey.is_level[clue.position]]
+    grouping, sets = Grouping(), []
+    for found in _named_sets(usable):
+        if not survey.contradicts(_positions(found)):
+            sets.append(found)
+        elif all(clue.label.isalpha() for clue in found.values()):  # Digits may have numbered three bays.
+            sets.append(found)
+            grouping.miswired += _positions(found)
+    sets += _partial_sets(_outside(sets, usable))
+    sets += _balanced_sets([clue for clue in _outside(sets, usable) if not clue.is_auxiliary], survey)
     if not sets:  # A single-phase record.
-        sets = [{"": clue} for clue in clues]
-    sets.sort(key=lambda found: min(clue.position for clue in found.values()))
-    return {
-        clue.position: Role(name, clue.quantity, phase or None)
-        for found, name in zip(sets, _sensor_names(sets, default_sensor), strict=True)
-        for phase, clue in found.items()
-    }
+        sets = [{"": clue} for clue in usable]
+    sets.sort(key=lambda found: min(_positions(found)))
+    for found, name in zip(sets, _sensor_names(sets, default_sensor), strict=True):
+        for phase, clue in found.items():
+            grouping.roles[clue.position] = Role(name, clue.quantity or "", phase or None)
+    grouping.left_out = [
+        clue.position
+        for clue in _outside(sets, clues)
+        if not clue.is_auxiliary and (clue.label in PLAIN_LABELS or survey.is_waveform[clue.position])
+    ]
+    return grouping
 
 
-def _clue(position: int, channel: Channel) -> _Clue | None:
-    name, field = (text.lower().translate(_LOOKALIKES) for text in (channel.name, channel.phase))
-    quantity = _quantity(channel.unit, name)
-    if not quantity or field in _NO_PHASE or _DERIVED.search(name):
-        return None
-    match = ([None, *_ALONE.finditer(name), *_AFTER_SYMBOL.finditer(name)])[-1]
-    label = match[match.lastindex or 0] if match else ""
-    # Recorders put terminal numbers in the phase field, so a digit there yields to the name.
-    if (stated := _PHASE_FIELD.fullmatch(field)) and not (field.isdigit() and label):
-        label = stated[1]
-    stem = channel.name[: match.start()] + " " + channel.name[match.end() :] if match else channel.name
-    stem = " ".join(_QUANTITY_WORDS.sub("", stem).split()).strip(" _-.:/")
-    return _Clue(position, quantity, label, stem, channel.circuit)
+def _positions(found: _Set) -> list[int]:
+    return [clue.position for clue in found.values()]
 
 
-def _quantity(unit: str, name: str) -> str | None:
-    if unit.lower().replace(".", "") not in ("", "pu"):
-        return {"V": "voltage", "A": "current"}.get(unit)
-    symbols = [match[0][0] for match in _AFTER_SYMBOL.finditer(name)] or [name]
-    if "volt" in name or symbols[-1] in ("v", "u"):
-        return "voltage"
-    return "current" if "curr" in name or symbols[-1] == "i" else None
+def _outside(sets: Sequence[_Set], clues: Sequence[Clue]) -> list[Clue]:
+    taken = {position for found in sets for position in _positions(found)}
+    return [clue for clue in clues if clue.position not in taken]
 
 
-def _grouped(clues: Sequence[_Clue], key: Callable[[_Clue], Hashable]) -> list[list[_Clue]]:
-    groups: dict[Hashable, list[_Clue]] = defaultdict(list)
+def _grouped(clues: Sequence[Clue], key: Callable[[Clue], Hashable]) -> list[list[Clue]]:
+    groups: dict[Hashable, list[Clue]] = defaultdict(list)
     for clue in clues:
         groups[clue.quantity, key(clue)].append(clue)
     return list(groups.values())
 
 
-def _full_sets(group: list[_Clue]) -> list[_Set]:
-    """Each three channels in a row whose labels make up a scheme."""
-    found, at = [], 0
-    while three := group[at : at + 3]:
-        scheme = next((s for s in _SCHEMES if set(s) == {clue.label for clue in three}), None)
-        if scheme:
-            found.append({scheme[clue.label]: clue for clue in three})
-        at += 3 if scheme else 1
-    return found
+def _threes(group: list[Clue], as_set: Callable[[list[Clue]], _Set | None]) -> list[_Set]:
+    """The sets that three channels in a row make."""
+    sets, at = [], 0
+    while len(three := group[at : at + 3]) == 3:
+        if found := as_set(three):
+            sets.append(found)
+        at += 3 if found else 1
+    return sets
+
+
+def _named_sets(clues: Sequence[Clue]) -> list[_Set]:
+    def as_set(three: list[Clue]) -> _Set | None:
+        scheme = next((s for s in SCHEMES if set(s) == {clue.label for clue in three}), None)
+        return scheme and {scheme[clue.label]: clue for clue in three}
+
+    sets: list[_Set] = []
+    for likeness in _LIKENESSES:
+        for group in _grouped([clue for clue in _outside(sets, clues) if clue.label], likeness):
+            sets += _threes(group, as_set)
+    return sets
+
+
+def _partial_sets(clues: Sequence[Clue]) -> list[_Set]:
+    """One or two phases, as where a bay has two current transformers."""
+    sets = []
+    for group in _grouped([clue for clue in clues if clue.label in PLAIN_LABELS], lambda clue: clue.stem):
+        partial = {PLAIN_LABELS[clue.label]: clue for clue in group}
+        is_one_set = len({phase[0] for phase in partial}) == len(group)
+        sets += [partial] if is_one_set else [{PLAIN_LABELS[clue.label]: clue} for clue in group]
+    return sets
+
+
+def _balanced_sets(clues: Sequence[Clue], survey: Survey) -> list[_Set]:
+    """Channels whose names give no phase, and whose signals make a set. They are lettered in the file's order."""
+
+    def as_set(three: list[Clue]) -> _Set | None:
+        is_set = survey.confirms([clue.position for clue in three])
+        return dict(zip("ABC", three, strict=True)) if is_set else None
+
+    return [found for group in _grouped(clues, lambda _: None) for found in _threes(group, as_set)]
+
+
+@dataclass
+class _Naming:
+    is_voltage: bool
+    circuit: str
+    stem: str
+    name: str = ""
 
 
 def _sensor_names(sets: list[_Set], default: str) -> list[str]:
     """A set's circuit, or else what its channels' names share. Voltages and currents of one name are one sensor."""
+    namings = [_naming(list(found.values())) for found in sets]
+    for naming in namings:
+        stems = [n.stem for n in namings if (n.is_voltage, n.circuit) == (naming.is_voltage, naming.circuit)]
+        # One circuit for several bays, such as the station's name, says less than their own names do.
+        is_shared = len(stems) > 1 and all(stems) and len(set(stems)) == len(stems)
+        naming.name = naming.stem if is_shared else naming.circuit or naming.stem
+    _pair([n for n in namings if n.is_voltage], [n for n in namings if not n.is_voltage])
+    counts: Counter[tuple[str, bool]] = Counter()
+    names = []
+    for naming in namings:
+        name = naming.name or default
+        counts[name, naming.is_voltage] += 1
+        count = counts[name, naming.is_voltage]
+        names.append(name if count == 1 else f"{name} #{count}")
+    return names
 
+
+def _naming(clues: list[Clue]) -> _Naming:
     def shared(texts: set[str]) -> str:
         return texts.pop() if len(texts) == 1 else ""
 
-    circuits = [shared({clue.circuit for clue in found.values()}) for found in sets]
-    names = [
-        c or shared({clue.stem for clue in found.values()}) for c, found in zip(circuits, sets, strict=True)
-    ]
-    quantities = [next(iter(found.values())).quantity for found in sets]
-    if quantities.count("voltage") == 1 and "current" in quantities:
-        # A relay's only voltages go with its first currents, whatever terminals they are named after.
-        voltage, current = quantities.index("voltage"), quantities.index("current")
-        if names.count(names[voltage]) == 1 and not (circuits[voltage] or circuits[current]):
-            names[voltage] = names[current] = ""
-    counts: dict[tuple[str, str], int] = defaultdict(int)
-    unique = []
-    for name, quantity in zip(names, quantities, strict=True):
-        name = name or default
-        counts[name, quantity] += 1
-        unique.append(name if counts[name, quantity] == 1 else f"{name} #{counts[name, quantity]}")
-    return unique
+    circuits, stems = {clue.circuit for clue in clues}, {clue.stem for clue in clues}
+    return _Naming(clues[0].quantity == "voltage", shared(circuits), shared(stems))
+
+
+def _pair(voltages: list[_Naming], currents: list[_Naming]) -> None:
+    """Give voltages the name of the currents that they belong with. A bus's own voltages keep theirs."""
+    for voltage in voltages:
+        taken = {other.name for other in voltages}
+        if any(current.name == voltage.name for current in currents):
+            continue
+        same_bay = [c for c in currents if c.stem == voltage.stem and c.name not in taken]
+        if len(same_bay) == 1 and voltage.stem and not voltage.stem.isdigit():
+            voltage.name = same_bay[0].name
+        elif len(voltages) == 1 and currents:
+            # A relay's only voltages go with its first currents, whatever terminals they are named after.
+            first = currents[0]
+            if first.circuit and len(currents) == 1:
+                voltage.name = first.name
+            elif not first.circuit and (len(currents) == 1 or len(first.name) <= _TERMINAL_LETTERS):
+                voltage.name = first.name = voltage.circuit
