@@ -28,14 +28,26 @@ TABLE_OPTIONS: dict[str, tuple[Any, Any]] = {
     "repeated_hour": _text("WHICH", "earlier, later or in-order, for the hour that the clocks repeat."),
     "decimal": _text("MARK", "point or comma."),
     "encoding": _text("NAME", "Such as cp1251. Default: UTF-8 or UTF-16, or else a guess with a warning."),
-    "sheet": _text("NAME", "Of a workbook with several."),
+    "sheet": _text(
+        "NAME", "Of a workbook with several. Also a file in a zip, or a table in a market report."
+    ),
     "rename": (
         Annotated[
             list[str] | None,
-            typer.Option(metavar="HEADER=NAME", help="Read a column as that. May be repeated."),
+            typer.Option(
+                metavar="HEADER=NAME", help="Read a column as that. #3 is the third. May be repeated."
+            ),
         ],
         None,
     ),
+    "missing": (
+        Annotated[
+            list[str] | None,
+            typer.Option(metavar="CODE", help="A word or number that stands for no value. May be repeated."),
+        ],
+        None,
+    ),
+    "keep_last": _switch("--keep-last", "Of a file's rows with one key, keep the last, however many differ."),
     "again": (Again, False),
     "scheduler": (Scheduler, None),
 }

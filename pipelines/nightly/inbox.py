@@ -52,7 +52,7 @@ class Inbox:
 
     def unreadable(self) -> list[Path]:
         """Files that surely hold data, in a form that is not read."""
-        return sorted(self._files(_UNREADABLE))
+        return sorted(self._files(tuple(set(_UNREADABLE) - set(kind_module(self.kind).SUFFIXES))))
 
     def _files(self, suffixes: tuple[str, ...]) -> Iterator[Path]:
         for path in self.folder.rglob("*"):

@@ -10,45 +10,25 @@ from dataclasses import dataclass
 from typing import Any
 
 from ....warehouse import GridhouseError
+from ....warehouse.quoting import literal
 from .fields import Check
 from .options import TableOptions
 
 _TRUE = ("true", "1", "1.0", "closed", "close", "on", "yes", "in", "in service", "t", "y")
 _FALSE = ("false", "0", "0.0", "open", "opened", "off", "no", "out", "out of service", "f", "n")
 _NO_TEXT = ("NULL", "null", "NaN", "nan", "N/A", "#N/A", "\\N")
-# As programs write "no value", and as historians do.
-_NO_NUMBER = (
-    *("nan", "-nan", "+nan", "nan(ind)", "-nan(ind)", "1.#qnan", "-1.#qnan", "1.#ind", "-1.#ind"),
-    *(
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "#nv",
-        "<na>",
-        "null",
-        "none",
-        "nil",
-        "\\n",
-        "-",
-        "--",
-        "---",
-        "–",
-        "—",
-        "?",
-    ),
-    *(
-        "missing",
-        "no data",
-        "bad",
-        "bad input",
-        "i/o timeout",
-        "comm fail",
-        "scan off",
-        "pt created",
-        "shutdown",
-    ),
-)
+# As programs and spreadsheets write "no value", and then the states that historians put in a value's place.
+_NO_NUMBER = """
+    nan, -nan, +nan, nan(ind), -nan(ind), 1.#qnan, -1.#qnan, 1.#ind, -1.#ind, na, n/a, n.a., n/e, #n/a, #nv, <na>,
+    null, (null), none, nil, \\n, -, --, ---, –, —, ?, missing, invalid, error, unknown,
+    no data, no result, no sample, no value, not available, bad, bad input, bad data, bad output, bad total,
+    bad quality, bad lab data, no lab data, i/o timeout, scan timeout, comm fail, scan off, scan on, pt created,
+    shutdown, calc failed, calc off, calc overflw, intf shut, arc off-line, configure, not connect, not connected,
+    out of serv, out of service, over range, under range, inp outrange, overflow, overflow_st, unit down,
+    equip fail, failed, doubtful, invalid data, invalid float, set to bad, access denied, data gap, tag not found
+"""
+_NO_NUMBER_WORDS = tuple(word.strip() for word in _NO_NUMBER.split(","))
+_HISTORIAN_ERROR = r"\[-\d+\] .*"  # Such as "[-11059] No Good Data For Calculation".
 _THOUSANDS = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 
 
@@ -63,15 +43,24 @@ class Conversion:
 
 
 def listed(words: Sequence[str]) -> str:
-    return "(" + ", ".join(f"'{word}'" for word in words) + ")"
+    return "(" + ", ".join(map(literal, words)) + ")"
 
 
 def tidied(text: str, kind: str, required: bool) -> str:
     """SQL for a cell without its padding. NULL if it is empty, or says that it is."""
     trimmed = f"nullif(trim(replace({text}, chr(160), ' '), ' ' || chr(9) || chr(10) || chr(13)), '')"
     if kind == "number":
-        return f"if(lower({trimmed}) in {listed(_NO_NUMBER)}, null, {trimmed})"
+        is_state = f"lower({trimmed}) in {listed(_NO_NUMBER_WORDS)} or regexp_full_match({text}, '{_HISTORIAN_ERROR}')"
+        return f"if({is_state}, null, {trimmed})"
     return trimmed if required else f"if({trimmed} in {listed(_NO_TEXT)}, null, {trimmed})"
+
+
+def unless_missing(text: str, codes: Sequence[str]) -> str:
+    """SQL for a cell that is NULL where it holds one of the user's codes. -999 matches -999.00 too."""
+    if not codes:
+        return text
+    spelt = f"regexp_replace(lower(trim({text})), '[.,]0+$', '')"
+    return f"if({spelt} in {listed([re.sub(r'[.,]0+$', '', code.strip().lower()) for code in codes])}, null, {text})"
 
 
 def strict_text(text: str) -> str:
@@ -139,7 +128,8 @@ def general_number(name: str, decimal: str) -> Conversion:
     shape = f"[-+]?(\\d*|[1-9]\\d{{0,2}}({grouping}\\d{{3}})+)([{mark}]\\d*)?([eE][-+]?\\d+)?"
     digits = f"replace(regexp_replace({text}, '{grouping}', '', 'g'), '{mark}', '.')"
     value = f"if(regexp_full_match({text}, '{shape}'), {strict_number(digits)}, null)"
-    odd = _unread(name, "is not a number", f"Write it like -12{mark}5, or leave it empty.")
+    remedy = f"Write it like -12{mark}5. If it stands for no value, name it with --missing."
+    odd = _unread(name, "is not a number", remedy)
     return Conversion(value, checks=[odd], note="decimal comma" * (decimal == "comma"))
 
 

@@ -1,17 +1,19 @@
 """From a user's table to a stored one, or to a small one in memory."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import pyarrow as pa
 
+from ....warehouse import model
 from ....warehouse.delta import DataFile
 from ....warehouse.run import Run
 from ....warehouse.upsert import Counts, add_by_key, one_row_per_key
 from ..progress import warn
 from .fields import Check, Column, Field, match_headers
 from .options import TableOptions
+from .overwrites import check_overwrites
 from .reader import TableReader
 from .source import TextTable, open_table
 
@@ -29,12 +31,14 @@ class Staged:
     """A file's rows, checked and with one row per key, but not yet compared with those stored.
 
     `counts` are of the rows that fell away on the way. `beside` holds rows for other tables.
+    `overview` is a few lines on what the file holds, from which a person can tell a misread.
     """
 
     table: str
     file: DataFile
     counts: Counts
     beside: dict[str, DataFile] = field(default_factory=dict)
+    overview: Sequence[str] = field(default=(), kw_only=True)
 
     @classmethod
     def of(
@@ -69,11 +73,27 @@ def stage_table(
 ) -> Staged:
     """`layout` may depend on which fields the file has. `names` are the columns of a file with no header."""
     table = open_for(run, path, fields, options, names)
-    columns = match_headers(table, fields)
+    return stage_columns(run, name, table, fields, match_headers(table, fields), layout, options)
+
+
+def stage_columns(
+    run: Run,
+    name: str,
+    table: TextTable,
+    fields: Sequence[Field],
+    columns: Mapping[str, Column],
+    layout: Layout | Callable[[set[str]], Layout],
+    options: TableOptions,
+) -> Staged:
+    """As `stage_table`, for a caller that has opened the table and found its columns."""
     layout = layout if isinstance(layout, Layout) else layout(set(columns))
     note_unread(run, table, columns.values())
     reader = TableReader(run, table, fields, columns, options, layout.checks)
-    return Staged.of(run, name, reader.write(layout.columns, lambda rows: run.stage(name, rows)), reader)
+    file = reader.write(layout.columns, lambda rows: run.stage(name, rows))
+    staged = Staged.of(run, name, file, reader)
+    key = " and ".join(model.tables()[name].key)
+    check_overwrites(table.path.name, staged.counts.corrected, file.rows, key, options)
+    return staged
 
 
 def load_table(

@@ -1,6 +1,6 @@
 """What a user can say about any table, where the file itself does not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from ....warehouse.folder import check_timezone
@@ -15,9 +15,11 @@ class TableOptions:
     repeated_hour: Literal["earlier", "later", "in-order"] | None = None  # When the clocks go back.
     decimal: Literal["point", "comma"] | None = None
     encoding: str | None = None
-    sheet: str | None = None  # Of a workbook.
-    rename: tuple[str, ...] = ()  # Each is HEADER=NAME.
+    sheet: str | None = None  # Of a workbook. Or a file in a zip archive, or a table in a market report.
+    rename: tuple[str, ...] = ()  # Each is HEADER=NAME, or #3=NAME for the third column.
     skip_bad_rows: bool = False  # Keep them in `rejected_rows`, and load the rest.
+    missing: tuple[str, ...] = field(default=(), kw_only=True)  # Words or numbers that stand for no value.
+    keep_last: bool = field(default=False, kw_only=True)  # Of rows with one key, however many there are.
 
     def __post_init__(self) -> None:
         check_timezone(self.timezone or "UTC")

@@ -6,6 +6,7 @@ from ....warehouse.connection import fetch_value
 from ....warehouse.delta import DataFile
 from ....warehouse.quoting import literal
 from ....warehouse.run import Run
+from ..progress import warn
 from .fields import Check, Column
 from .source import TextTable
 
@@ -24,17 +25,31 @@ class Problems:
 
         found = ", ".join(
             f"if({check.failed}, {{rule: {number}, header: {header(check.field)}, value: text_{check.field},"
-            f" cause: {literal(check.cause)}}}, null)"
+            f" cause: {literal(check.cause)}, harmless: {check.harmless}}}, null)"
             for number, check in enumerate(checks)
         )
-        whole_row = "{rule: -1, header: null::varchar, value: null::varchar, cause: malformed}"
+        whole_row = (
+            "{rule: -1, header: null::varchar, value: null::varchar, cause: malformed, harmless: false}"
+        )
         run.db.execute(
             "create or replace temp table _bad_rows as select line, content,"
             f" if(malformed is null, list_filter([{found}], lambda p: p is not null), [{whole_row}]) as problems"
             f" from ({rows}) where {self.any_failed}"
         )
         self._each = "select distinct line, content, unnest(problems, recursive := true) from _bad_rows"
+        self._harmful = f"from ({self._each}) where not harmless"
         self.row_count: int = fetch_value(run.db, "select count(*) from _bad_rows")
+
+    def are_harmful(self) -> bool:
+        return fetch_value(self._run.db, f"select exists ({self._harmful})")
+
+    def warn_of_harmless(self) -> None:
+        query = f"select header, min(value), cause, count(*) from ({self._each}) where harmless group by all"
+        for header, value, cause, count in self._run.db.execute(query).fetchall():
+            warn(
+                f'{self._table.path.name}, column "{header}": "{value}" {cause}. '
+                f"Such rows ({count:,}) are set aside in rejected_rows."
+            )
 
     def spares_some_rows(self) -> bool:
         """If none is, the file is being misread, and setting its rows aside would hide that."""
@@ -44,7 +59,7 @@ class Problems:
         name, unit = self._table.path.name, "row" if self._table.is_parquet else "line"
         shown = self._run.db.execute(
             f"select line, rule, header, value, cause, count(*) over kind - {_EXAMPLES_PER_CHECK},"
-            f" row_number() over (kind order by line, header) as place from ({self._each})"
+            f" row_number() over (kind order by line, header) as place from ({self._harmful})"
             f" window kind as (partition by rule) qualify place <= {_EXAMPLES_PER_CHECK} order by line, rule, place"
         ).fetchall()
         said = []

@@ -22,6 +22,7 @@ from .fields import Check, Column, Field
 from .options import TableOptions
 from .problems import Problems
 from .source import TextTable
+from .zones import zone_of
 
 _Result = TypeVar("_Result")
 _ODD_ROW = (duckdb.InvalidInputException, duckdb.ConversionException)
@@ -57,8 +58,9 @@ class TableReader:
                 f"{self.table.path.name}: {error}. Check the file and the options."
             ) from None
         self._note(read)
-        if problems.row_count and not (self.options.skip_bad_rows and problems.spares_some_rows()):
+        if problems.are_harmful() and not (self.options.skip_bad_rows and problems.spares_some_rows()):
             raise GridhouseError(problems.message())
+        problems.warn_of_harmless()
         if problems.row_count:
             self.rejects, self.rejected = problems.staged(), problems.row_count
         return sink(f"select {selected} from (from ({rows}) where not ({problems.any_failed}) order by line)")
@@ -95,17 +97,19 @@ class TableReader:
             return [text for f in self._present if f.kind == kind for text in self.columns[f.name].sample]
 
         has_points = self.table.separator != ";" or conversions.shows_decimal_point(sample("number"))
+        has_zone_column = any(column.zone for column in self.columns.values())
         looks_plain = {
             "text": all(text.isascii() for text in sample("text")),
             "number": has_points and self.options.decimal != "comma",
-            "time": times.is_iso(sample("time")) and not self.options.time_format,
+            "time": times.is_iso(sample("time")) and not (self.options.time_format or has_zone_column),
         }
         strict_kinds = {kind for kind, is_plain in looks_plain.items() if is_plain}
         return [strict_kinds, set()] if strict_kinds else [set()]
 
     def _typed(self, rows: str, strict_kinds: set[str], numbered: bool) -> tuple[str, dict[str, Conversion]]:
         def text(field: Field) -> str:
-            cell = self.columns[field.name].text
+            codes = self.options.missing if field.kind == "number" and not field.required else ()
+            cell = conversions.unless_missing(self.columns[field.name].text, codes)
             return (
                 cell if field.kind in strict_kinds else conversions.tidied(cell, field.kind, field.required)
             )
@@ -118,7 +122,7 @@ class TableReader:
 
     def zone(self, field: Field) -> str:
         header = self.columns[field.name].header
-        return times.zone_of(header, self.table.header_place, self.run.warehouse.timezone, self.options)
+        return zone_of(header, self.table.header_place, self.run.warehouse.timezone, self.options)
 
     def _strict(self, field: Field) -> Conversion:
         text, note = f"text_{field.name}", ""
@@ -152,11 +156,9 @@ class TableReader:
                 case "flag":
                     return conversions.flag(field.name)
                 case "time":
-                    where = f'{name}, column "{self.columns[field.name].header}"'
-                    zone, survey = self.zone(field), surveys[field.name]
-                    return times.general_time(
-                        field.name, where, zone, survey, self.options, series if numbered else None
-                    )
+                    column, survey = self.columns[field.name], surveys[field.name]
+                    reading = times.Reading(name, column, self.zone(field), self.options)
+                    return times.general_time(field.name, reading, survey, series if numbered else None)
 
         return {field.name: conversion(field) for field in fields}
 

@@ -1,10 +1,8 @@
-"""Any text file as plain UTF-8: unpacked and recoded into a scratch copy, where it needs that."""
+"""Any text file as plain UTF-8: recoded into a scratch copy, where it needs that."""
 
 import codecs
-import gzip
 import re
 import shutil
-import zlib
 from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -17,22 +15,6 @@ from .encodings import legacy_encodings, wide_encoding
 NewPath = Callable[[], Path]
 _CHUNK = 1 << 22
 _EVIDENCE = 1 << 16
-
-
-def unpacked(path: Path, new_path: NewPath) -> Path:
-    copy, size = new_path(), 0
-    with path.open("rb") as packed, gzip.open(packed) as source, copy.open("wb") as target:
-        try:
-            while chunk := source.read(_CHUNK):
-                size += target.write(chunk)
-                if size > max(limits.ALWAYS_UNPACKED, limits.MOST_INFLATION * packed.tell()):
-                    raise GridhouseError(
-                        f"{path.name} unpacks to over {limits.MOST_INFLATION} times its size, which is the limit. "
-                        "If it is a real export, unpack it yourself."
-                    )
-        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-            raise GridhouseError(f"{path.name} is not a whole gzip file ({error}). Copy it again.") from None
-    return copy
 
 
 def in_utf8(path: Path, name: str, encoding: str | None, new_path: NewPath) -> tuple[Path, str]:

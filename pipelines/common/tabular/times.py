@@ -4,74 +4,50 @@ import calendar
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import date
 from typing import Any
-from zoneinfo import available_timezones
 
 from ....warehouse import GridhouseError
 from ....warehouse.quoting import literal
+from .columns import Column
 from .conversions import Conversion
-from .fields import Check, split_remark
+from .fields import Check
 from .options import TableOptions
+from .zones import WRITTEN_ZONE, zone_of, zoned_instant
+
+__all__ = ["Reading", "general_time", "has_offsets", "is_iso", "strict_time", "survey_time", "zone_of"]
 
 _ISO = r"(19|20|21)\d\d-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6}0*)?)?)?"
 _ISO_ZONE = r"(Z|[+-]\d\d(:?\d\d)?)"
 _NUMERIC_DATE = r"^\d\d?[-/.]\d\d?[-/.](\d{4}|\d\d)\b"
-_COMPACT = r"^((?:19|20)\d\d)(\d\d)(\d\d)"
 _HOURS_OR_SECONDS = r"20\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])([01]\d|2[0-3])"  # As 2026030217.
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-# CST and IST are left out: each stands for several zones.
-_ZONE_HOURS = {
-    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3},
-    **{
-        "est": -5,
-        "edt": -4,
-        "cdt": -5,
-        "mst": -7,
-        "mdt": -6,
-        "pst": -8,
-        "pdt": -7,
-        "jst": 9,
-        "aest": 10,
-        "aedt": 11,
-    },
+_PARTS = ["a", "b", "c", "hour", "minute", "second", "fraction", "half", "zone"]
+# Rarer forms, in lower case, and how each is put into the form of `_WRITTEN`.
+_REWRITES = {
+    r" +(-|to) +\d+[-/.]\d+[-/.]\d.*|[()]": "",  # An interval counts as its start.
+    r"^(\d{14})(\d{3})([sw])$": r"\1.\2\3",  # PRIME's 20260115041500000W
+    r"^((?:19|20)\d\d)(\d\d)(\d\d)($|[t_ ]|(\d{4}(\d\d)?(\.\d+)?[zsw]?)$)": r"\1-\2-\3 \5",  # 20260115
+    r"^([\d-]{10})[t ](\d\d)(\d\d)(\d\d)?": r"\1 \2:\3:\4",  # 041500
 }
-_PARTS = [
-    "a",
-    "b",
-    "c",
-    "hour",
-    "minute",
-    "second",
-    "fraction",
-    "half",
-    "zone",
-    "sign",
-    "ahead_h",
-    "ahead_min",
-]
 _WRITTEN = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
     r"(\d{1,4}|[a-z]{3,9})[-/., ]+(\d\d?|[a-z]{3,9})[-/., ]+(\d{1,4})"
     r"(?:(?:t|_|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? *(am|pm)?"
-    rf" *({'|'.join(_ZONE_HOURS)})? *(?:([+-])(\d\d?)(?::?(\d\d))?)?)?$"
+    rf" *({WRITTEN_ZONE}))?$"
 )
 _EXCEL_UNIX_DAY = 25_569
 
 
-def zone_of(header: str, place: str, default: str, options: TableOptions) -> str:
-    """A header such as `Time (UTC)` names the zone of its times."""
-    remark = split_remark(header)[1]
-    if re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[+-])", header.lower()):
-        return "UTC"
-    if options.timezone or ("/" in remark and remark in available_timezones()):
-        return options.timezone or remark
-    if re.fullmatch(r"[A-Z]{1,3}[SDE]T|(UTC|GMT) ?[+-][\d:]+", remark):
-        raise GridhouseError(
-            f'{place}: column "{header}" is in {remark}, which does not say whether the clocks change. '
-            "Name the zone with --timezone, such as America/Chicago."
-        )
-    return default
+@dataclass(frozen=True)
+class Reading:
+    """A column of times in a file, and the zone of those that name none."""
+
+    file: str
+    column: Column
+    zone: str
+    options: TableOptions
 
 
 def is_iso(sample: Sequence[str]) -> bool:
@@ -98,28 +74,28 @@ def survey_time(text: str) -> str:
     return f"{{dates: {dates}, maybe_hours: bool_and(regexp_full_match({text}, '{_HOURS_OR_SECONDS}'))}}"
 
 
-def general_time(
-    name: str, where: str, zone: str, survey: dict[str, Any], options: TableOptions, series: str | None
-) -> Conversion:
+def general_time(name: str, reading: Reading, survey: dict[str, Any], series: str | None) -> Conversion:
     """`series` tells apart the rows of one time. It is None where rows have no line numbers."""
-    text, form, order = f"text_{name}", options.time_format, ""
-    if form == "excel":
-        days = f"try_cast(replace({text}, ',', '.') as double) - {_EXCEL_UNIX_DAY}"
-        steps = [f"try(make_timestamp(round(({days}) * 864e5)::bigint * 1000)) as {name}_local"]
-        absolute = "null"
-    elif form and form != "epoch":
-        parsed = f"try_strptime({text}, {literal(form)})"
-        is_zoned = "%z" in form.lower()
-        steps = [f"{'null::timestamp' if is_zoned else parsed} as {name}_local"]
-        absolute = f"epoch_us({parsed})" if is_zoned else "null"
+    text, zone, options = f"text_{name}", reading.zone, reading.options
+    form, order = options.time_format, ""
+    if form and form != "epoch":
+        steps, counted = _in_given_form(name, form)
     else:
+        where = f'{reading.file}, column "{reading.column.header}"'
         if survey["maybe_hours"] and not form:
             raise GridhouseError(
                 f"{where} could hold epoch seconds or dates with their hour. "
                 "Pass --time-format epoch or --time-format %Y%m%d%H."
             )
         order = options.date_order or date_order(where, [day for day in survey["dates"] or [] if day])
-        steps, absolute = _written(name, order or "dmy")
+        steps, counted = _written(name, order or "dmy")
+    beside = reading.column.zone or "null"
+    steps.append(f"coalesce(nullif({name}_own_zone, ''), {beside}, '') as {name}_zone")
+    zoned = zoned_instant(f"{name}_local", f"{name}_zone", zone, bool(options.timezone))
+    absolute = f"coalesce({zoned}, {counted})"
+    # With --timezone, a name such as EPT is taken to mean that zone.
+    is_unknown = f"{name}_zone <> '' and {name}_absolute is null and {name}_local is not null"
+    is_unknown += f" and not regexp_full_match({name}_zone, '[a-z /_]+')" if options.timezone else ""
     later, earlier = f"{name}_later", f"{name}_earlier"
     a_day_before = _instant(f"{name}_local - interval 1 day", zone)
     steps += [
@@ -139,15 +115,24 @@ def general_time(
         chosen = f"case {name}_is_second_pass when true then {later} when false then {earlier} end"
         remedy = "The order of the rows does not settle it: pass --repeated-hour earlier or later."
     instant = f"coalesce({name}_absolute, case when {is_repeated} then {chosen} when not {is_skipped} then {later} end)"
-    steps.append(f"try(make_timestamptz({instant})) as {name}_instant")
+    steps.append(f"if({is_unknown}, null, try(make_timestamptz({instant}))) as {name}_instant")
+    is_leap = f"{name}_is_leap_second"
+    is_explained = f"{is_repeated} or {is_skipped} or {is_leap} or ({is_unknown})"
     checks = [
+        Check(name, is_leap, "is a leap second, which stored times cannot hold", "", harmless=True),
+        Check(
+            name,
+            is_unknown,
+            "is in a zone, or a summer or winter time, that could mean several things",
+            "Name the place with --timezone, such as America/Chicago or Europe/Madrid.",
+        ),
         Check(
             name, f"{name} is null and {is_repeated}", f"comes twice in {zone}, as the clocks go back", remedy
         ),
         Check(name, is_skipped, f"does not exist in {zone}, as the clocks go forward", "Check --timezone."),
         Check(
             name,
-            f"{name} is null and {text} is not null and ({is_repeated} or {is_skipped}) is not true",
+            f"{name} is null and {text} is not null and ({is_explained}) is not true",
             "is not a time",
             "Write it like 2026-03-02T17:00:00Z, or give its form with --time-format (excel, or as %d/%m/%Y %H:%M).",
         ),
@@ -183,11 +168,26 @@ def _date(text: str, order: str) -> date | None:
     return None
 
 
+def _in_given_form(name: str, form: str) -> tuple[list[str], str]:
+    """As `_written`, for a spreadsheet's days or a pattern for strptime."""
+    text, counted = f"text_{name}", "null"
+    if form == "excel":
+        days = f"try_cast(replace({text}, ',', '.') as double) - {_EXCEL_UNIX_DAY}"
+        local = f"try(make_timestamp(round(({days}) * 864e5)::bigint * 1000))"
+    elif "%z" in form.lower():
+        local, counted = "null::timestamp", f"epoch_us(try_strptime({text}, {literal(form)}))"
+    else:
+        local = f"try_strptime({text}, {literal(form)})"
+    return [f"{local} as {name}_local, '' as {name}_own_zone, false as {name}_is_leap_second"], counted
+
+
 def _written(name: str, order: str) -> tuple[list[str], str]:
-    """Steps that give the local time, and SQL for the epoch microseconds of a time that needs no zone."""
+    """Steps that give the local time and its zone, and SQL for the epoch microseconds of a time that is a count."""
     text, parts = f"text_{name}", f"{name}_parts"
-    dashed = f"regexp_replace(lower({text}), '{_COMPACT}($|[t_ ]|(\\d{{4}}(\\d\\d)?(\\.\\d+)?z?)$)', '\\1-\\2-\\3 \\5')"
-    spaced = f"trim(regexp_replace({dashed}, '^([\\d-]{{10}})[t ](\\d\\d)(\\d\\d)(\\d\\d)?', '\\1 \\2:\\3:\\4'), ' :')"
+    rewritten = f"lower({text})"
+    for pattern, replacement in _REWRITES.items():
+        rewritten = f"regexp_replace({rewritten}, '{pattern}', '{replacement}', 'g')"
+    spaced = f"trim({rewritten}, ' :')"
 
     def number(part: str) -> str:
         return f"coalesce(try_cast({parts}.{part} as integer), list_position({_MONTHS}, left({parts}.{part}, 3)))"
@@ -216,15 +216,18 @@ def _written(name: str, order: str) -> tuple[list[str], str]:
     )
     micros = f"{clock_s} * 1000000 + round(('0.' || {parts}.fraction || '0')::double * 1e6)::bigint"
     day = f"try(make_date({year}, {of_date('m')}, {of_date('d')}))"
+    # One comes at the end of June or December in UTC, which is another hour elsewhere.
+    is_leap_second = (
+        f"{parts}.second = '60' and {parts}.minute in ('59', '29', '44')"
+        f" and month({day}) * 100 + day({day}) in (630, 701, 1231, 101)"
+    )
     steps = [
         f"regexp_extract({spaced}, '{_WRITTEN}', {_PARTS}) as {parts},"
         f" try_cast(if(contains({text}, '_'), null, replace({text}, ',', '.')) as double) as {name}_count",
         f"{of_date('y')} as {name}_year",
-        f"if({on_the_dial}, {day}::timestamp + to_microseconds({micros}), null) as {name}_local",
+        f"if({on_the_dial}, {day}::timestamp + to_microseconds({micros}), null) as {name}_local,"
+        f" {parts}.zone as {name}_own_zone, {is_leap_second} as {name}_is_leap_second",
     ]
-    named_h = f"coalesce({list(_ZONE_HOURS.values())}[list_position({list(_ZONE_HOURS)}, {parts}.zone)], 0)"
-    ahead_s = f"if({parts}.sign = '-', -1, 1) * ({or_zero('ahead_h')} * 3600 + {or_zero('ahead_min')} * 60)"
-    zoned = f"epoch_us({name}_local) - ({named_h} * 3600 + {ahead_s})::bigint * 1000000"
     # Between 1990 and 2100, the size of an epoch count gives its unit.
     epochs = " ".join(
         f"when {name}_count between 6.3e{8 + power} and 4.1e{9 + power}"
@@ -233,7 +236,7 @@ def _written(name: str, order: str) -> tuple[list[str], str]:
     )
     nanos = f"(try_cast({text} as bigint) + 500) // 1000"  # A double would lose the last digits.
     epochs += f" when {name}_count between 6.3e17 and 4.1e18 then {nanos}"
-    return steps, f"case when {parts}.zone || {parts}.sign <> '' then {zoned} {epochs} end"
+    return steps, f"case {epochs} end"
 
 
 def _second_pass(name: str, series: str) -> list[str]:
