@@ -8,11 +8,12 @@ from ...warehouse import Folder, GridhouseError, Warehouse
 from ..common.progress import warn
 from ..report import report
 from ..report.job import DEMO_INPUTS
-from . import feeder, grid, meters
+from . import feeder, grid, meters, pmus
 from .analyses import analyse
 
 _PARTS = {
     "a transmission grid": grid.add,
+    "PMUs that see an oscillation": pmus.add,
     "a feeder with inverters": feeder.add,
     "a fleet of smart meters": meters.add,
 }
@@ -37,6 +38,6 @@ def demo(warehouse: Folder) -> Iterator[object]:
     warn("Analysing. The first run also compiles the detectors.")
     yield from analyse(path)
     yield (
-        "All of this data is simulated, with line outages, bad sensors, a feeder fault, an attack on an inverter\n"
-        f"and faulty meters planted in it. Open the report of its last day:\n  {report(path)}"
+        "All of this data is simulated, with line outages, bad sensors, an oscillation, a feeder fault, an attack\n"
+        f"on an inverter and faulty meters planted in it. Open the report of its last day:\n  {report(path)}"
     )

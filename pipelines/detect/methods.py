@@ -4,7 +4,7 @@ import importlib
 from dataclasses import dataclass
 from typing import Any, Protocol, cast
 
-from ...warehouse import Warehouse, connect
+from ...warehouse import Warehouse, connect, model
 from ...warehouse.connection import Connection, fetch_value
 from ...warehouse.period import Period
 from ...warehouse.run import Run
@@ -38,6 +38,12 @@ class Need:
         return any(fetch_value(db, query) for query in queries)
 
 
+class _FastReadings(Need):
+    def is_met(self, db: Connection) -> bool:
+        return fetch_value(db, model.step("detect/has_fast_readings"))
+
+
+_FAST = _FastReadings("readings at 10 frames a second or more", "readings", ())
 _POWER = Need("readings with power", "readings", ("p_mw", "q_mvar"))
 _LEVELS = Need(
     "readings with voltage or frequency", "readings", ("v_pu", "v_kv", "frequency_hz", "rocof_hz_per_s")
@@ -100,6 +106,13 @@ METHODS = {
         (_LEVELS,),
         ("readings", "grid"),
         "Sags, swells, interruptions and frequency excursions",
+    ),
+    "oscillations": Method(
+        ".oscillations",
+        "swings",
+        (_FAST,),
+        ("readings",),
+        "Sustained oscillations, and the damping of swings, in PMU data",
     ),
     "cycle": Method(
         ".waveforms.cycle",

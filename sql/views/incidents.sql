@@ -1,6 +1,7 @@
 -- One row: one thing that happened, whichever methods and sensors saw it.
 -- `event_id` is the event that explains most. The kind, the place, `probability` and `lost_mw` are that event's.
 -- `detected_at` is when any method could first tell. `verdict` is an analyst's, on any of its events.
+-- A well-damped ringdown with no other event is none: grids swing like that at every switching.
 create view incidents as
 with members as (
     select incident_events.incident_id, rank, events.*, verdicts.verdict
@@ -27,7 +28,11 @@ gathered as (
             leads.kind = 'disturbance' or members.kind <> 'disturbance' and leads.kind <> 'bad_data' or members.rank = 1
         ) as urgency,
         list(members.summary order by members.rank) filter (
-            members.rank > 1 and (is_like_lead and members.kind = 'line_outage' or members.kind = 'fault' and leads.kind <> 'fault')
+            members.rank > 1 and (
+                is_like_lead and members.kind = 'line_outage'
+                or members.kind = 'fault' and leads.kind <> 'fault'
+                or members.detector = 'ringdown' and members.severity <> 'low'
+            )
         ) as sequels,
         count(*) as event_count,
         count(distinct members.sensor_id) as sensor_count,
@@ -59,4 +64,5 @@ select
     concat_ws(' ', leads.summary, sequels[1], if(sensor_count > 1, format('Seen at {} sensors.', sensor_count), null))
         as summary
 from gathered
-join leads using (incident_id);
+join leads using (incident_id)
+where not (event_count = 1 and leads.detector is not distinct from 'ringdown' and leads.severity = 'low');

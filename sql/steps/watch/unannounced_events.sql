@@ -19,6 +19,7 @@ select
     coalesce(candidates, []) as candidates,
     incident_id,
     incident_id not in (select incident_id from told)
+        and incident_id in (select incident_id from incidents)
         and row_number() over (partition by incident_id order by detected_at, event_id) = 1 as begins_incident
 from fresh
 join incident_events using (event_id)

@@ -11,8 +11,9 @@ with fresh as (
     having bool_or(is_fresh)
 )
 
-select incidents.*, is_update, is_news, fresh_event_ids
+-- A ringdown that is no incident is no news, and is noted all the same.
+select incidents.*, is_update, is_news and event_id is not null as is_news, fresh_event_ids
 from incidents
-join fresh using (incident_id)
+right join fresh using (incident_id)
 order by detected_at, incident_id
 limit $most;

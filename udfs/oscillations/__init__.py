@@ -1,0 +1,1 @@
+"""Sustained oscillations and ringdowns in signals that are sampled at a steady rate."""
