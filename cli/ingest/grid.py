@@ -34,9 +34,18 @@ def grid(
     load(context, "grid", [file], at=at, buses=buses, base_mva=base_mva, **options)
 
 
+@table_command("aliases", without=(*TIME_OPTIONS, "scheduler"))
+def aliases(context: typer.Context, files: Files, **options: Any) -> None:
+    """Load your own names: bus or branch, and any of name, station, latitude, longitude.
+
+    Example: gridhouse ingest aliases stations.csv
+    """
+    load(context, "aliases", files, **options)
+
+
 @table_command("switching")
 def switching(context: typer.Context, files: Files, **options: Any) -> None:
-    """Load announced switching: ts, branch_id, in_service. Entries may be late or out of order.
+    """Load announced switching: time, branch (its name, or from, to and circuit) and state, in any order.
 
     Example: gridhouse ingest switching switching.csv
     """

@@ -49,8 +49,9 @@ class Turn(IntEnum):
     """The order in which inboxes are loaded: each is checked against those before it."""
 
     MODEL = 1
-    REGISTERS = 2
-    MEASUREMENTS = 3
+    ALIASES = 2
+    REGISTERS = 3
+    MEASUREMENTS = 4
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class InputKind:
 
 KINDS = {
     "grid": InputKind(".grid", Turn.MODEL),
+    "aliases": InputKind(".aliases", Turn.ALIASES),
     "switching": InputKind(".switching", Turn.REGISTERS),
     "labels": InputKind(".labels", Turn.REGISTERS),
     "readings": InputKind(".readings", Turn.MEASUREMENTS),

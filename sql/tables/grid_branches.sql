@@ -1,7 +1,7 @@
--- One row: a line or transformer of one grid model.
+-- One row: a line, transformer or switch of one grid model.
 create table grid_branches (
     model_id varchar not null,  -- The model.
-    branch_id varchar not null,  -- The branch's row number in the file, from 1.
+    branch_id varchar not null,  -- The branch's row number in the file, from 1, or the id that `--keep-ids` kept.
     position integer not null,  -- Its place in the file, from 0.
     from_bus_id varchar not null,  -- The tap side.
     to_bus_id varchar not null,  -- The other side.
@@ -15,5 +15,9 @@ create table grid_branches (
     shift_deg double not null,  -- Phase shift.
     rating_mva double,  -- Continuous rating, where the file gives one.
     in_service boolean not null,  -- Its state in the file, before any switching.
+    equipment varchar,  -- `line`, `transformer` or `switch`.
+    name varchar,  -- Its name in the file.
+    circuit varchar,  -- Tells parallel branches apart. Where the file has none, they are counted from 1.
+    mrid varchar,  -- The identifier that it keeps from model to model, in CGMES and XIIDM.
     primary key (model_id, branch_id)
 );

@@ -13,5 +13,10 @@ create table grid_buses (
     shunt_mvar double not null,  -- Reactive power that shunts supply at 1 per unit.
     v_pu double not null,  -- Voltage magnitude in the file.
     v_angle_deg double not null,  -- Voltage angle in the file.
+    name varchar,  -- Its name in the file.
+    station varchar,  -- Its substation's name.
+    mrid varchar,  -- The identifier that it keeps from model to model, in CGMES and XIIDM.
+    latitude_deg double,  -- Its position, north of the equator.
+    longitude_deg double,  -- Its position, east of Greenwich.
     primary key (model_id, bus_id)
 );

@@ -6,5 +6,10 @@ create table grid_generators (
     p_mw double not null,  -- Active output.
     q_mvar double not null,  -- Reactive output, which holds only at a PQ bus.
     v_setpoint_pu double not null,  -- The voltage that it keeps at a PV or REF bus.
+    q_min_mvar double,  -- The least reactive power that it can supply. NULL for no limit.
+    q_max_mvar double,  -- The most. At either limit it no longer keeps its voltage.
+    name varchar,  -- Its name in the file.
+    unit varchar,  -- Tells a bus's generators apart. Where the file has none, they are counted from 1.
+    mrid varchar,  -- The identifier that it keeps from model to model, in CGMES and XIIDM.
     primary key (model_id, position)
 );

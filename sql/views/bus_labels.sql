@@ -1,4 +1,4 @@
--- One row: the words for a bus of one model, as they stand in a sentence.
+-- One row: the words for a bus of one model, as they stand in a sentence. `bus_names` has their parts.
 create view bus_labels as
-select model_id, bus_id, 'bus ' || bus_id as label
-from grid_buses;
+select model_id, bus_id, label
+from bus_names;

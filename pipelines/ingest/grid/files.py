@@ -11,6 +11,7 @@ import polars as pl
 
 from ....warehouse import GridhouseError
 from ...common.progress import warn
+from .frames import branch_frame, bus_frame, generator_frame
 from .matpower.case import read_matpower
 from .pandapower.network import read_pandapower
 from .parts import Parts, Unreadable
@@ -26,22 +27,6 @@ _LARGEST_FILE_MB = 500
 _MOST_PROBLEMS = 20
 
 
-def _schema(**names_by_type: str) -> dict[str, pl.DataType]:
-    types = {"text": pl.String(), "numbers": pl.Float64(), "flags": pl.Boolean()}
-    return {name: types[kind] for kind, names in names_by_type.items() for name in names.split()}
-
-
-_BUS = _schema(
-    text="bus_id kind area zone", numbers="base_kv load_mw load_mvar shunt_mw shunt_mvar v_pu v_angle_deg"
-)
-_BRANCH = _schema(
-    text="branch_id from_bus_id to_bus_id",
-    numbers="r_pu x_pu from_g_pu from_b_pu to_g_pu to_b_pu tap_ratio shift_deg rating_mva",
-    flags="in_service",
-)
-_GENERATOR = _schema(text="bus_id", numbers="p_mw q_mvar v_setpoint_pu")
-
-
 @dataclass(frozen=True)
 class GridFile:
     """Frames with the columns of `grid_buses`, `grid_branches` and `grid_generators`."""
@@ -52,7 +37,7 @@ class GridFile:
     generators: pl.DataFrame
 
 
-def read_grid(path: Path) -> GridFile:
+def read_grid(path: Path, encoding: str | None = None) -> GridFile:
     reader = _READERS.get(path.suffix.lower())
     if reader is None:
         raise GridhouseError(
@@ -62,7 +47,7 @@ def read_grid(path: Path) -> GridFile:
     if path.stat().st_size > _LARGEST_FILE_MB * 1e6:
         raise GridhouseError(f"{path.name} is over {_LARGEST_FILE_MB} MB, which no grid is. Check the file.")
     try:
-        return checked_grid(path, reader(_decoded(path.read_bytes())))
+        return checked_grid(path, reader(_decoded(path.read_bytes(), encoding)))
     except Unreadable as fault:
         raise GridhouseError(f"{path.name}{fault}") from None
     except RecursionError:
@@ -79,7 +64,7 @@ def checked_grid(path: Path, parts: Parts) -> GridFile:
     parts.generators = [unit for unit in parts.generators if unit.bus_id not in isolated]
     for branch in parts.branches:
         branch.in_service &= branch.from_bus_id not in isolated and branch.to_bus_id not in isolated
-    grid = GridFile(parts.base_mva, _buses(parts), _branches(parts), _generators(parts))
+    grid = GridFile(parts.base_mva, bus_frame(parts), branch_frame(parts), generator_frame(parts))
     if problems := [f"{path.name}{problem}" for problem in _problems(parts, grid)]:
         more = [f"{path.name}: and {len(problems) - _MOST_PROBLEMS:,} more."] * (
             len(problems) > _MOST_PROBLEMS
@@ -90,9 +75,14 @@ def checked_grid(path: Path, parts: Parts) -> GridFile:
     return grid
 
 
-def _decoded(content: bytes) -> str:
-    """Only names and comments go beyond ASCII, so any legacy code page can pass for Latin-1."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+def _decoded(content: bytes, encoding: str | None) -> str:
+    """Only names and comments go beyond ASCII, so a wrong guess at a code page changes no number."""
+    if encoding:
+        try:
+            text = content.decode(encoding).removeprefix("\ufeff")
+        except (LookupError, UnicodeDecodeError):
+            raise Unreadable("", f"it cannot be read as {encoding}. Check --encoding.") from None
+    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = content.decode("utf-16", "replace")
     elif b"\0" in content[:2]:
         text = content.decode("utf-16-le" if content[0] else "utf-16-be", "replace")
@@ -100,44 +90,10 @@ def _decoded(content: bytes) -> str:
         try:
             text = content.decode("utf-8-sig")
         except UnicodeDecodeError:
-            text = content.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+            text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
     if "\0" in text.rstrip("\0") or not text.strip():
         raise Unreadable("", "it is empty, or is not text. Export the case as text.")
     return text.rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _buses(parts: Parts) -> pl.DataFrame:
-    rows = [
-        (b.bus_id, b.kind, b.area, b.zone, b.base_kv, *_flat(b.load, b.shunt), b.v_pu, b.v_angle_deg)
-        for b in parts.buses
-    ]
-    return pl.DataFrame(rows, _BUS, orient="row")
-
-
-def _branches(parts: Parts) -> pl.DataFrame:
-    rows = [
-        (
-            b.branch_id or str(number),
-            b.from_bus_id,
-            b.to_bus_id,
-            *_flat(b.impedance, b.from_shunt, b.to_shunt),
-            b.tap_ratio,
-            b.shift_deg,
-            b.rating_mva if 0 < b.rating_mva < math.inf else None,
-            b.in_service,
-        )
-        for number, b in enumerate(parts.branches, 1)
-    ]
-    return pl.DataFrame(rows, _BRANCH, orient="row")
-
-
-def _generators(parts: Parts) -> pl.DataFrame:
-    rows = [(unit.bus_id, *_flat(unit.output), unit.v_setpoint_pu) for unit in parts.generators]
-    return pl.DataFrame(rows, _GENERATOR, orient="row")
-
-
-def _flat(*values: complex) -> list[float]:
-    return [part for value in values for part in (value.real, value.imag)]
 
 
 def _problems(parts: Parts, grid: GridFile) -> Iterator[Unreadable]:

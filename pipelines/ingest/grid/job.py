@@ -71,4 +71,4 @@ def _read(run: Run, path: Path, options: Options) -> GridFile:
         options.buses is None and options.base_mva is None,
         f"{path.name} has its own buses and base. Leave out --buses and --base-mva.",
     )
-    return read_grid(path)
+    return read_grid(path, options.encoding)

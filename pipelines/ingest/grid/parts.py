@@ -1,5 +1,6 @@
 """A grid as every reader hands it over: buses, branches and generators, per unit on one base."""
 
+import math
 from dataclasses import dataclass, field
 
 BUS_KINDS = {1: "PQ", 2: "PV", 3: "REF", 4: "ISOLATED"}
@@ -24,6 +25,11 @@ class Bus:
     shunt: complex = 0j  # MW drawn and Mvar supplied, at 1 per unit.
     v_pu: float = 1.0
     v_angle_deg: float = 0.0
+    name: str = ""
+    station: str = ""
+    mrid: str = ""
+    latitude_deg: float | None = None
+    longitude_deg: float | None = None
 
 
 @dataclass(slots=True)
@@ -41,6 +47,10 @@ class Branch:
     rating_mva: float = 0.0
     in_service: bool = True
     branch_id: str | None = None  # By default its row number.
+    equipment: str = ""  # line, transformer or switch. By default, what its tap and voltages suggest.
+    name: str = ""
+    circuit: str = ""
+    mrid: str = ""
 
 
 @dataclass(slots=True)
@@ -49,6 +59,11 @@ class Generator:
     bus_id: str
     output: complex
     v_setpoint_pu: float
+    q_min_mvar: float = -math.inf
+    q_max_mvar: float = math.inf
+    name: str = ""
+    unit: str = ""
+    mrid: str = ""
 
 
 @dataclass
@@ -69,6 +84,15 @@ class Parts:
         self.buses.append(bus)
         self._by_id[bus.bus_id] = bus
         return bus
+
+    def add_transformer(self, branches: list[Branch], name: str, mrid: str = "") -> None:
+        """Its one branch, or the three of its star. Each of those is named for its winding."""
+        for winding, branch in enumerate(branches, 1):
+            branch.equipment, branch.name, branch.mrid = "transformer", name, mrid
+            if len(branches) > 1:
+                branch.name = name and f"{name} winding {winding}"
+                branch.mrid = mrid and f"{mrid}/{winding}"
+        self.branches += branches
 
     def bus(self, bus_id: str, place: str) -> Bus:
         if bus_id not in self._by_id:

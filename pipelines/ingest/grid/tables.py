@@ -22,6 +22,14 @@ _BRANCH_FIELDS = (
     Field("shift_deg", "number", synonyms=("shift", "angle")),
     Field("rating_mva", "number", synonyms=("rating", "rate_a", "cont_rating")),
     Field("in_service", "flag", synonyms=("status", "br_status")),
+    Field("name", "text", synonyms=("branch_name", "line_name")),
+    Field("circuit", "text", synonyms=("ckt", "circuit_id")),
+    Field("mrid", "text"),
+)
+SITE_FIELDS = (
+    Field("station", "text", synonyms=("substation", "station_name", "substation_name", "sub_name")),
+    Field("latitude_deg", "number", synonyms=("latitude", "lat")),
+    Field("longitude_deg", "number", synonyms=("longitude", "lon", "lng", "long")),
 )
 _BUS_FIELDS = (
     Field("bus_id", "text", required=True, synonyms=("bus", "bus_i", "id")),
@@ -37,6 +45,11 @@ _BUS_FIELDS = (
     Field("generation_mvar", "number", synonyms=("qg",)),
     Field("v_pu", "number", synonyms=("vm", "v_mag")),
     Field("v_angle_deg", "number", synonyms=("va", "v_angle")),
+    Field("q_min_mvar", "number", synonyms=("qmin",)),
+    Field("q_max_mvar", "number", synonyms=("qmax",)),
+    Field("name", "text", synonyms=("bus_name",)),
+    Field("mrid", "text"),
+    *SITE_FIELDS,
 )
 _KINDS = {"SLACK": "REF"} | {str(key): kind for code, kind in BUS_KINDS.items() for key in (code, kind)}
 _KIND_CHECK = Check(
@@ -63,6 +76,7 @@ def read_grid_tables(
                 rating_mva=row.get("rating_mva", 0.0),
                 in_service=row.get("in_service", True),
                 branch_id=row.get("branch_id"),
+                **_among(row, "name", "circuit", "mrid"),
             )
         )
     if buses is None:
@@ -78,12 +92,15 @@ def read_grid_tables(
 
 
 def _add_bus(parts: Parts, place: str, row: dict[str, Any]) -> None:
-    own = {name: row[name] for name in ("base_kv", "area", "zone", "v_pu", "v_angle_deg") if name in row}
+    own = _among(row, "base_kv", "area", "zone", "v_pu", "v_angle_deg", "name", "mrid")
+    own |= _among(row, *(field.name for field in SITE_FIELDS))
     bus = parts.add_bus(Bus(place, row["bus_id"], _KINDS[row.get("kind", "PQ").upper()], **own))
     bus.load, bus.shunt = _pair(row, "load_mw", "load_mvar"), _pair(row, "shunt_mw", "shunt_mvar")
     output = _pair(row, "generation_mw", "generation_mvar")
     if output or bus.kind in ("PV", "REF"):
-        parts.generators.append(Generator(place, bus.bus_id, output, bus.v_pu))
+        parts.generators.append(
+            Generator(place, bus.bus_id, output, bus.v_pu, **_among(row, "q_min_mvar", "q_max_mvar"))
+        )
 
 
 def _rows(
@@ -91,6 +108,10 @@ def _rows(
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     for number, row in enumerate(read_table(run, path, fields, options, checks).to_pylist(), 1):
         yield f"row {number}", {name: value for name, value in row.items() if value is not None}
+
+
+def _among(row: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: row[name] for name in names if name in row}
 
 
 def _pair(row: dict[str, Any], real: str, imaginary: str) -> complex:

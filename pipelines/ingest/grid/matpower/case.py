@@ -53,14 +53,19 @@ def read_matpower(text: str) -> Parts:
         parts.add_bus(
             Bus(place, _id(bus), BUS_KINDS[int(kind)], kv, _id(area), _id(zone), load, shunt, vm, va)
         )
-    for place, (bus, pg, qg, _, _, vg, _, status) in case.rows("gen", 8):
+    units = case.rows("gen", 8)
+    for (place, row), name in zip(units, case.names("gen", len(units)), strict=True):
+        bus, pg, qg, q_max, q_min, vg, _, status = row
         if _is_on(status, place):
-            parts.generators.append(Generator(place, _id(bus), complex(pg, qg), vg))
+            parts.generators.append(Generator(place, _id(bus), complex(pg, qg), vg, q_min, q_max, name))
     for place, (start, end, r, x, b, rating, _, _, tap, shift, status) in case.rows("branch", 11):
         half, on = complex(0, b / 2), _is_on(status, place)
         parts.branches.append(
             Branch(place, _id(start), _id(end), complex(r, x), half, half, tap or 1.0, shift, rating, on)
         )
+    for field, elements in (("bus", parts.buses), ("branch", parts.branches)):
+        for element, name in zip(elements, case.names(field, len(elements)), strict=True):
+            element.name = name
     for place, (start, end, status, pf, pt, qf, qt, vf, vt) in case.rows("dcline", 9, required=False):
         if _is_on(status, place):
             parts.generators.append(Generator(place, _id(start), complex(-pf, qf), vf))
@@ -86,6 +91,7 @@ class _Case:
         self._source = Source(text)
         self._variables: Variables = {}
         self._values = Values(self._source, self._variables)
+        self._cell_arrays: dict[str, list[list[str]]] = {}
         self._open_ifs = 0
         self._read_heading()
         while self._read_statement():
@@ -108,6 +114,12 @@ class _Case:
     def rows(self, field: str, columns: int, required: bool = True) -> list[tuple[str, list[float]]]:
         rows = enumerate(self.matrix(field, columns, required), 1)
         return [(f"{field} row {number}", row[:columns]) for number, row in rows]
+
+    def names(self, field: str, count: int) -> list[str]:
+        """From the first column of `bus_name`, say. They are empty unless there is one for each row."""
+        rows = self._cell_arrays.get(f"{self.prefix}{field}_name", [])
+        names = rows[0] if len(rows) == 1 and count > 1 else [row[0] for row in rows]
+        return names if len(names) == count else [""] * count
 
     def _read_heading(self) -> None:
         source = self._source
@@ -210,6 +222,9 @@ class _Case:
                     "by other code, which is never run. Give a case written by MATPOWER's savecase."
                 )
         else:
+            if name.endswith("_name"):
+                is_whole = re.match(r"=\s*\{", source.text[start:end])
+                self._cell_arrays[name] = source.strings(start, end) if is_whole else []
             try:
                 self._variables[name] = self._assigned(name)
             except Unreadable as fault:  # Names and costs, say, which nothing may need.

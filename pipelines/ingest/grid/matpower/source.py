@@ -1,4 +1,4 @@
-"""The text of a MATLAB file as tokens. Comments go, and so does the content of strings."""
+"""The text of a MATLAB file as tokens. Comments go, and each string is set aside, leaving one character."""
 
 import re
 
@@ -21,7 +21,8 @@ class Source:
     """`token` is the one at hand, and is empty at the end of the file."""
 
     def __init__(self, text: str) -> None:
-        self.text = _NOT_CODE.sub(_stand_in, _without_block_comments(text))
+        self._strings: list[str] = []
+        self.text = _NOT_CODE.sub(self._stand_in, _without_block_comments(text))
         self.move_to(0)
 
     def move_to(self, position: int) -> None:
@@ -61,6 +62,14 @@ class Source:
             raise self.fault("a bracket is never closed. The file may be cut short: copy it again.")
         return self.move_to(len(self.text))
 
+    def strings(self, start: int, end: int) -> list[list[str]]:
+        """The strings between two positions, row by row, as in a cell array."""
+        if self.text.count(STRING) != len(self._strings):  # A quote was never closed.
+            return []
+        strings = iter(self._strings[self.text.count(STRING, 0, start) :])
+        counts = (row.count(STRING) for row in re.split("[;\n]", self.text[start:end]))
+        return [[next(strings) for _ in range(count)] for count in counts if count]
+
     def fault(self, cause_and_remedy: str, position: int | None = None) -> Unreadable:
         before = self.text[: self.start if position is None else position]
         line = 1 + before.count("\n") + before.count(_CONTINUED)
@@ -77,9 +86,12 @@ class Source:
         shown = {STRING: "text", "\n": "a line break"}.get(self.token, f'"{self.token[:40]}"')
         return self.needs_matlab(f"{shown} is not plain arithmetic here")
 
-
-def _stand_in(match: re.Match[str]) -> str:
-    return {"%": "", "#": "", ".": _CONTINUED}.get(match[0][0], STRING)
+    def _stand_in(self, match: re.Match[str]) -> str:
+        mark = match[0][0]
+        if mark in "%#.":
+            return _CONTINUED if mark == "." else ""
+        self._strings.append(match[0][1:-1].replace(mark * 2, mark))
+        return STRING
 
 
 def _without_block_comments(text: str) -> str:

@@ -1,5 +1,6 @@
 """pandapower networks. A bus's id is its index in the `bus` table."""
 
+import json
 import math
 from collections import defaultdict
 
@@ -36,14 +37,25 @@ def _bus(parts: Parts, row: Row, column: str = "bus") -> Bus:
 
 
 def _add_buses(net: Net, parts: Parts) -> None:
-    results = net.results("bus")
+    results, geodata = net.results("bus"), {row.index: row for row in net.rows("bus_geodata")}
     for row in net.rows("bus"):
         bus = Bus(row.place, row.index, "PQ" if row.in_service else "ISOLATED", row.positive("vn_kv"))
+        bus.name, bus.mrid, bus.station = row.text("name"), row.text("origin_id"), row.text("substation")
+        bus.longitude_deg, bus.latitude_deg = _position(row, geodata.get(row.index))
         if (zone := row.get("zone")) is not None:
             bus.zone = row.id("zone") if isinstance(zone, int | float) else str(zone)
         if solved := results.get(row.index):
             bus.v_pu, bus.v_angle_deg = solved.number("vm_pu", 1), solved.number("va_degree", 0)
         parts.add_bus(bus)
+
+
+def _position(bus: Row, geodata: Row | None) -> tuple[float, float] | tuple[None, None]:
+    """Version 3 keeps a GeoJSON point in the bus's row, and version 2 a table of x and y."""
+    try:
+        x, y = (geodata.get("x"), geodata.get("y")) if geodata else json.loads(bus.text("geo"))["coordinates"]
+        return float(x), float(y)
+    except (KeyError, TypeError, ValueError):
+        return None, None
 
 
 def _add_lines(net: Net, parts: Parts, opened: set[tuple[str, str, str]]) -> None:
@@ -57,7 +69,9 @@ def _add_lines(net: Net, parts: Parts, opened: set[tuple[str, str, str]]) -> Non
         rating = math.sqrt(3) * kv * row.number("max_i_ka", 0) * row.number("df", 1) * count
         closed = row.in_service and all(("l", row.index, end) not in opened for end in ends)
         parts.branches.append(
-            Branch(row.place, *ends, impedance, half, half, rating_mva=rating, in_service=closed)
+            Branch(
+                row.place, *ends, impedance, half, half, rating_mva=rating, in_service=closed, **row.called
+            )
         )
 
 
@@ -71,13 +85,22 @@ def _add_impedances(net: Net, parts: Parts) -> None:
             complex(row.number(f"g{end}_pu", 0), row.number(f"b{end}_pu", 0)) / scale for end in "ft"
         )
         ends = (row.id("from_bus"), row.id("to_bus"))
-        parts.branches.append(Branch(row.place, *ends, forward * scale, near, far, in_service=row.in_service))
+        parts.branches.append(
+            Branch(row.place, *ends, forward * scale, near, far, in_service=row.in_service, **row.called)
+        )
 
 
 def _bus_switch(parts: Parts, row: Row) -> Branch:
     impedance = row.number("z_ohm", 0) * _SWITCH_DIRECTION * parts.base_mva / _bus(parts, row).base_kv ** 2
     ends, closed = (row.id("bus"), row.id("element")), bool(row.number("closed"))
-    return Branch(row.place, *ends, impedance or parts.switch_impedance, in_service=closed)
+    return Branch(
+        row.place,
+        *ends,
+        impedance or parts.switch_impedance,
+        in_service=closed,
+        equipment="switch",
+        **row.called,
+    )
 
 
 def _power(row: Row) -> complex:
@@ -123,9 +146,9 @@ def _add_generators(net: Net, parts: Parts) -> None:
     def regulate(row: Row, bus: Bus, output: complex, v_pu: float, is_reference: bool = False) -> None:
         if bus.kind in ("PQ", "PV"):
             bus.kind = "REF" if is_reference else "PV"
-        parts.generators.append(
-            Generator(row.place, bus.bus_id, output, setpoints.setdefault(bus.bus_id, v_pu))
-        )
+        limits = (row.number("min_q_mvar", -math.inf), row.number("max_q_mvar", math.inf))
+        setpoint = setpoints.setdefault(bus.bus_id, v_pu)
+        parts.generators.append(Generator(row.place, bus.bus_id, output, setpoint, *limits, **row.called))
 
     for table in ("ext_grid", "gen"):
         results = net.results(table)
@@ -144,9 +167,9 @@ def _add_generators(net: Net, parts: Parts) -> None:
             regulate(row, _bus(parts, row, f"{end}_bus"), complex(active), row.positive(f"vm_{end}_pu"))
     for row in (*net.live("sgen"), *net.live("asymmetric_sgen")):
         bus = _bus(parts, row)
-        parts.generators.append(
-            Generator(row.place, bus.bus_id, _power(row), setpoints.get(bus.bus_id, bus.v_pu))
-        )
+        output, setpoint = _power(row), setpoints.get(bus.bus_id, bus.v_pu)
+        fixed = (output.imag, output.imag)
+        parts.generators.append(Generator(row.place, bus.bus_id, output, setpoint, *fixed, **row.called))
 
 
 def _guess_angles(parts: Parts, solved: set[str]) -> None:

@@ -25,6 +25,15 @@ class Row:
         value = self.values.get(column)
         return None if isinstance(value, float) and math.isnan(value) else value
 
+    def text(self, column: str) -> str:
+        value = self.get(column)
+        return str(value) if isinstance(value, str | int) else ""
+
+    @property
+    def called(self) -> dict[str, Any]:
+        """Its name, and the mRID that pandapower's CGMES converter keeps."""
+        return {"name": self.text("name"), "mrid": self.text("origin_id")}
+
     def number(self, column: str, default: float | None = None) -> float:
         value = self.get(column)
         if value is None and default is not None:

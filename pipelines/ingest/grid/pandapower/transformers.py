@@ -32,12 +32,13 @@ def add_transformers(net: Net, parts: Parts, opened: set[tuple[str, str, str]]) 
                     row.index,
                     row.values | {n: v for n in step.values if (v := step.get(n)) is not None},
                 )
-            for branch in add(parts, row):
+            branches = add(parts, row)
+            for branch in branches:
                 ends = (branch.from_bus_id, branch.to_bus_id)
                 branch.in_service = row.in_service and all(
                     (kind, row.index, end) not in opened for end in ends
                 )
-                parts.branches.append(branch)
+            parts.add_transformer(branches, row.text("name"), row.text("origin_id"))
 
 
 def _two_windings(parts: Parts, row: Row) -> list[Branch]:

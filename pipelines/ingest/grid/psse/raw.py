@@ -115,7 +115,7 @@ class _Reader:
         area, voltage = (4, 7) if self._revision >= 31 else (6, 8)
         for record in self._records.section("bus"):
             bus = Bus(record.place, record.bus_id(0), BUS_KINDS[record.integer(3, 1, range(1, 5))])
-            bus.base_kv = record.number(2)
+            bus.name, bus.base_kv = record.name(1), record.number(2)
             bus.area, bus.zone = str(record.integer(area, 1)), str(record.integer(area + 1, 1))
             bus.v_pu, bus.v_angle_deg = record.number(voltage, 1.0), record.number(voltage + 1)
             bus.shunt = record.pair(4) if self._revision <= 30 else 0j
@@ -154,7 +154,9 @@ class _Reader:
                 # The schedule of one that regulates another bus is not its own bus's voltage.
                 is_local = str(record.integer(7)) in ("0", bus.bus_id)
                 setpoint = record.number(6, 1.0) if is_local else bus.v_pu
-                self._parts.generators.append(Generator(record.place, bus.bus_id, record.pair(2), setpoint))
+                generator = Generator(record.place, bus.bus_id, record.pair(2), setpoint, unit=record.name(1))
+                generator.q_max_mvar, generator.q_min_mvar = record.number(4, 9999), record.number(5, -9999)
+                self._parts.generators.append(generator)
 
     def _lines(self) -> None:
         rating, shunts = (7, 19) if self._revision >= 34 else (6, 9)
@@ -170,6 +172,8 @@ class _Reader:
                     to_shunt=half + record.pair(shunts + 2),
                     rating_mva=record.number(rating),
                     in_service=record.is_on(shunts + 4),
+                    name=record.name(6) if self._revision >= 34 else "",
+                    circuit=record.name(2),
                 )
             )
 
@@ -178,9 +182,9 @@ class _Reader:
             ends = (record.bus_id(0), record.bus_id(1))
             impedance = complex(0, record.number(3)) or self._parts.switch_impedance
             closed = record.integer(16, 1, range(3)) > 0  # 2 is stuck closed.
-            self._parts.branches.append(
-                Branch(record.place, *ends, impedance, rating_mva=record.number(4), in_service=closed)
-            )
+            switch = Branch(record.place, *ends, impedance, rating_mva=record.number(4), in_service=closed)
+            switch.equipment, switch.circuit, switch.name = "switch", record.name(2), record.name(20)
+            self._parts.branches.append(switch)
 
     def _dc_lines(self) -> None:
         for head in self._records.section("two-terminal DC"):

@@ -26,6 +26,12 @@ class Record:
     def text(self, index: int) -> str:
         return self.fields[index] if index < len(self.fields) else ""
 
+    def name(self, index: int) -> str:
+        """Text without its quotes and padding."""
+        text = self.text(index)
+        is_quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
+        return (text[1:-1].replace("''", "'") if is_quoted else text).strip()
+
     def number(self, index: int, default: float | None = 0.0) -> float:
         text = self.text(index)
         if not text and default is not None:

@@ -48,7 +48,8 @@ def read_transformers(records: Records, parts: Parts, revision: int) -> list[Cor
                 by_angle = abs(winding.integer(control)) in (3, 5)
                 setting = branch.shift_deg if by_angle else ratio
                 correctable.append(Correctable(branch, int(winding.number(table)), setting))
-        parts.branches += branches
+            branch.circuit = head.name(3)
+        parts.add_transformer(branches, head.name(10))
     return correctable
 
 
@@ -83,7 +84,7 @@ def _two_windings(
 def _three_windings(
     parts: Parts, head: Record, between: Record, buses: list[Bus], ratios: list[float]
 ) -> list[Branch]:
-    status, circuit = head.integer(11, 1, range(5)), head.text(3).strip("'\" ") or "1"
+    status, circuit = head.integer(11, 1, range(5)), head.name(3) or "1"
     name = "-".join(["star", *(bus.bus_id for bus in buses), circuit])
     star = Bus(head.place, name, area=buses[0].area, zone=buses[0].zone)
     star.v_pu, star.v_angle_deg = between.number(9, 1.0), between.number(10)

@@ -69,7 +69,9 @@ def test_every_matpower_case_has_the_values_of_an_independent_reading(path):
     assert np.array_equal(grid.buses["bus_id"].cast(int), bus[:, 0])
     assert grid.buses["kind"].to_list() == [["PQ", "PV", "REF", "ISOLATED"][int(n) - 1] for n in bus[:, 1]]
     np.testing.assert_allclose(grid.buses.select(*BUS_COLUMNS), bus[:, list(BUS_COLUMNS.values())], 1e-12)
-    np.testing.assert_allclose(grid.generators.cast(pl.Float64)[: len(unit)], unit[:, [0, 1, 2, 5]], 1e-12)
+    np.testing.assert_allclose(
+        grid.generators[: len(unit), :4].cast(pl.Float64), unit[:, [0, 1, 2, 5]], 1e-12
+    )
     branch[branch[:, 8] == 0, 8] = 1
     found = grid.branches.select(
         *("from_bus_id", "to_bus_id", "r_pu", "x_pu", pl.col("from_b_pu") + pl.col("to_b_pu")),
@@ -156,13 +158,19 @@ def test_every_raw_revision_gives_the_same_grid(write, revision, numbered, named
         ("3", "PQ", "7", "8", 0, 0, 0, 25.5, 1.02, -3.5, 230),
         ("4", "PQ", "7", "8", 70.2, 20, 0, 0, 1.02, -3.5, 115),
     ]
-    assert grid.branches.rows() == [
+    assert grid.branches[:, :13].rows() == [
         ("1", "1", "2", 0.01, 0.1, 0, 0.02, 0, 0.03, 1, 0, 250, True),
         ("2", "2", "3", 0.01, 0.1, 0, 0.02, 0, 0.03, 1, 0, 250, True),
         ("3", "2", "3", 0.01, 0.1, 0, 0.02, 0, 0.03, 1, 0, 250, False),
         ("4", "3", "4", 0, 0.08, 0, 0, 0, 0, 1.05, 30, 80, True),
     ]
-    assert grid.generators.rows() == [("1", 90, 5, 1.03)]
+    assert grid.generators.rows() == [("1", 90, 5, 1.03, -99, 99, None, "1", None)]
+    assert grid.buses["name"].to_list() == ["O'NEIL", "CÓRDOBA/1", "C, D", "LOW"]
+    line = ("line", "A/B, 1" if revision >= 34 else None, "1")
+    assert grid.branches.select("equipment", "name", "circuit").rows() == [
+        *[line] * 3,
+        ("transformer", "T1", "1"),
+    ]
 
 
 @pytest.mark.parametrize("form", ["psse", "psse34", "psse35", "pandapower-json"])
@@ -361,10 +369,10 @@ def test_a_table_of_branches_is_a_grid(house, write):
 
 def test_tables_of_branches_and_buses_give_the_model_of_the_same_case(house, write):
     branches = write("branches.csv", "from_bus_id,to_bus_id,x_pu\n1,2,0.1\n2,3,0.2\n")
-    buses = "bus_id,kind,base_kv,load_mw,load_mvar,generation_mw\n1,Ref,110,10,2,10\n2,1,110,10,2,\n"
+    buses = "bus_id,kind,base_kv,load_mw,load_mvar,pg,qmin,qmax\n1,Ref,110,10,2,10,-99,99\n2,1,110,10,2,,,\n"
     with pytest.raises(GridhouseError, match=r"branches.csv, row 2: bus 3 is not listed"):
         ingest(house, "grid", branches, buses=write("buses.csv", buses))
-    ingest(house, "grid", branches, buses=write("buses.csv", buses + "3,PQ,110,10,2,\n"))
+    ingest(house, "grid", branches, buses=write("buses.csv", buses + "3,PQ,110,10,2,,,\n"))
     ingest(house, "grid", write("case.m", SMALL), at="2026-01-01")
     assert rows(house, "select count(*), count(distinct model_id) from grid_snapshots") == [(2, 1)]
 
