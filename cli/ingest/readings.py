@@ -32,11 +32,28 @@ def readings(
     voltage_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="V, kV or pu, likewise.")] = None,
     power_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="W, kW or MW, likewise.")] = None,
     rate: Annotated[
-        float | None, typer.Option(help="Frames a second, to line times up on. 0 leaves them as they are.")
+        float | None,
+        typer.Option(
+            help="Frames a second: lines times up, and spreads rows that share a time stamp. 0 leaves times alone."
+        ),
     ] = None,
     start: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="Time zero of a file that counts seconds, or has no times."),
+        typer.Option(
+            metavar="TIME", help="Time zero of a file that counts seconds, or the date of its times of day."
+        ),
+    ] = None,
+    nominal_hz: Annotated[
+        float | None,
+        typer.Option(metavar="HZ", help="50 or 60, for a frequency given as a deviation or per unit."),
+    ] = None,
+    unit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=UNIT", help="A channel's true unit. NAME may hold a *. May be repeated."),
+    ] = None,
+    good_marks: Annotated[
+        str | None,
+        typer.Option(metavar="MARKS", help="Quality marks that are good, with commas between them."),
     ] = None,
     **options: Any,
 ) -> None:
@@ -46,4 +63,5 @@ def readings(
     """
     units = {"angle_unit": angle_unit, "voltage_unit": voltage_unit, "power_unit": power_unit}
     options |= {"base_mva": base_mva, "voltage": voltage, "channels": channels, "sensor": sensor}
+    options |= {"nominal_hz": nominal_hz, "unit": unit, "good_marks": good_marks}
     load(context, "readings", files, rate=rate, start=start, **units, **options)

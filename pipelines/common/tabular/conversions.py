@@ -27,7 +27,7 @@ _NO_NUMBER = """
     out of serv, out of service, over range, under range, inp outrange, overflow, overflow_st, unit down,
     equip fail, failed, doubtful, invalid data, invalid float, set to bad, access denied, data gap, tag not found
 """
-_NO_NUMBER_WORDS = tuple(word.strip() for word in _NO_NUMBER.split(","))
+NO_NUMBER_WORDS = tuple(word.strip() for word in _NO_NUMBER.split(","))
 _HISTORIAN_ERROR = r"\[-\d+\] .*"  # Such as "[-11059] No Good Data For Calculation".
 _THOUSANDS = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 
@@ -50,7 +50,7 @@ def tidied(text: str, kind: str, required: bool) -> str:
     """SQL for a cell without its padding. NULL if it is empty, or says that it is."""
     trimmed = f"nullif(trim(replace({text}, chr(160), ' '), ' ' || chr(9) || chr(10) || chr(13)), '')"
     if kind == "number":
-        is_state = f"lower({trimmed}) in {listed(_NO_NUMBER_WORDS)} or regexp_full_match({text}, '{_HISTORIAN_ERROR}')"
+        is_state = f"lower({trimmed}) in {listed(NO_NUMBER_WORDS)} or regexp_full_match({text}, '{_HISTORIAN_ERROR}')"
         return f"if({is_state}, null, {trimmed})"
     return trimmed if required else f"if({trimmed} in {listed(_NO_TEXT)}, null, {trimmed})"
 

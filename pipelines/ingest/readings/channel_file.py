@@ -18,6 +18,7 @@ _FIELDS = (
     Field("quantity", "text"),
     Field("unit", "text", synonyms=("units",)),
     Field("scale", "number"),
+    Field("added", "number", synonyms=("offset",)),  # Offset is a keyword of SQL.
 )
 _KINDS, _PHASES = (*QUANTITIES, "ignore"), (*PHASES, *PHASE_PAIRS, POSITIVE_SEQUENCE)
 _CHECKS = (
@@ -44,7 +45,9 @@ def overruled(
     """What a row leaves empty stays as the name says."""
     channels = dict(guessed)
     for name in names:
-        if not (row := rows.get(name) or rows.get(split_remark(name)[0])):
+        if not (
+            row := rows.get(name) or rows.get(bare := split_remark(name)[0]) or rows.get(bare.split(" | ")[0])
+        ):
             continue
         guess = channels.pop(name, None)
         quantity = (row["quantity"] or (guess.quantity if guess else "")).lower()
@@ -71,5 +74,6 @@ def overruled(
             bus_id=row["bus_id"] or "",
             branch_id=row["branch_id"] or "",
             scale=1.0 if row["scale"] is None else row["scale"],
+            offset=row.get("added") or 0.0,
         )
     return {name: channels[name] for name in names if name in channels}

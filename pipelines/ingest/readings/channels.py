@@ -11,7 +11,7 @@ QUANTITIES = {
     "current_angle": {"deg": ("i_angle_deg", 1.0), "rad": ("i_angle_deg", 180 / math.pi)},
     "active_power": {"W": ("p_mw", 1e-6), "kW": ("p_mw", 1e-3), "MW": ("p_mw", 1.0)},
     "reactive_power": {"var": ("q_mvar", 1e-6), "kvar": ("q_mvar", 1e-3), "Mvar": ("q_mvar", 1.0)},
-    "frequency": {"Hz": ("frequency_hz", 1.0), "mHz": ("frequency_hz", 1e-3)},
+    "frequency": {"Hz": ("frequency_hz", 1.0), "mHz": ("frequency_hz", 1e-3), "pu": ("frequency_hz", 1.0)},
     "rocof": {"Hz/s": ("rocof_hz_per_s", 1.0), "mHz/s": ("rocof_hz_per_s", 1e-3)},
 }
 POSITIVE_SEQUENCE = "+"

@@ -1,6 +1,7 @@
-"""Telling which form a file of readings is in, and storing what it gives."""
+"""Loading a file of readings: find its form, name its columns, convert its values, and check them."""
 
-from dataclasses import dataclass, replace
+import re
+from dataclasses import replace
 from pathlib import Path
 
 from ....warehouse.delta import DataFile
@@ -9,69 +10,86 @@ from ....warehouse.run import Run
 from ....warehouse.upsert import Counts
 from ...common import tabular
 from ...common.tabular import Staged, TextTable
-from . import captures, long, plain
+from ...common.tabular.cells import split_remark
+from . import captures
 from .channel_file import read_channel_file
-from .channel_names import is_channel_name, read_names
-from .export import Export
+from .channels import unit_called
+from .checks.overwrites import check_keys
+from .checks.physics import Physics
+from .checks.ranges import column_ranges
+from .forms import FIELDS, Draft, read_form
 from .frames import aligned_time
+from .joining import StagedChannels, store_channels
+from .naming.channel_names import is_channel_name
 from .options import Options
-from .power import MEASURES, PHASORS, base_mva, phasor_power
+from .overview import overview
+from .power import MEASURES, SERIES, base_mva, with_power
 from .ties import check_against_model
-from .wide import read_wide
-
-
-@dataclass(frozen=True)
-class StagedChannels(Staged):
-    """From a file that may hold only some of a terminal's channels. Stored values of the others are kept."""
-
-    base_mva: float | None = None
 
 
 def stage(run: Run, path: Path, options: Options) -> Staged:
-    if path.suffix.lower() == captures.SUFFIX:
-        return captures.stage_capture(run, path, options)
-    mapped = read_channel_file(run, options.channels) if options.channels else {}
-
-    def recognised(header: str) -> bool:
-        is_field = any(field.is_called(header) for field in (*plain.FIELDS, *long.FIELDS))
-        return is_field or header in mapped or is_channel_name(header)
-
-    table = tabular.open_table(run, path, (), options, recognised)
-    is_plain, is_long = _is_plain(table, options), long.is_long(table)
-    is_distinct = False
-    if is_plain:
-        (file, reader, is_distinct), counts = plain.read_plain(run, table, options), Counts()
-    else:
-        file, reader, counts = (long.read_long if is_long else read_wide)(Export(run, table, options, mapped))
-    rows = f"from {parquet_scan([file.path])}"
-    if aligned := aligned_time(run, path.name, rows, "sensor_id || '|' || terminal", options.rate):
-        file, is_distinct = run.stage("readings", f"select * replace ({aligned} as ts) {rows}"), False
-    staged = Staged.of(run, "readings", file, reader, is_distinct)
-    check_against_model(run, path.name, staged.file)
-    beside = staged.beside | (
-        {"repeated_readings": _repeats(run, file)} if staged.file.rows < file.rows else {}
-    )
-    parts = ("readings", staged.file, staged.counts + counts, beside)
-    return Staged(*parts) if is_plain else StagedChannels(*parts, base_mva(run, options))
+    is_capture = path.suffix.lower() == captures.SUFFIX
+    staged = captures.stage_capture(run, path, options) if is_capture else _stage_table(run, path, options)
+    return replace(staged, overview=overview(run, staged.file))
 
 
 def store(run: Run, staged: Staged) -> Counts:
-    if (
-        isinstance(staged, StagedChannels)
-        and staged.file.rows
-        and run.snapshot.files("readings", staged.file.period)
-    ):
-        staged = replace(staged, file=run.stage("readings", _beside_stored(run, staged)))
-    return tabular.store(run, staged)
+    return store_channels(run, staged) if isinstance(staged, StagedChannels) else tabular.store(run, staged)
 
 
-def _is_plain(table: TextTable, options: Options) -> bool:
-    has = {field.name for field in plain.FIELDS if any(map(field.is_called, table.headers))}
-    others = read_names(h for h in table.headers if not any(field.is_called(h) for field in plain.FIELDS))
-    if "branch_id" in has:
-        others = {name: channel for name, channel in others.items() if not channel.sensor}
-    is_reshaped = others or options.channels or options.start
-    return bool(has & {"sensor_id", "bus_id"} and has & set(MEASURES) and not is_reshaped)
+def _stage_table(run: Run, path: Path, options: Options) -> Staged:
+    mapped = read_channel_file(run, options.channels) if options.channels else {}
+    draft = read_form(run, _opened(run, path, options, mapped), options, mapped)
+    file, is_distinct = _finished(run, draft, options)
+    staged = Staged.of(run, "readings", file, draft.reader, is_distinct)
+    keyed = (
+        f"select file_row_number as position, ts, {SERIES} as series, ({', '.join(MEASURES)}) as measured"
+        f" from {parquet_scan([file.path])}"
+    )
+    check_keys(draft.reader, draft.export.unread, keyed, staged.counts.corrected, file.rows, options)
+    check_against_model(run, path.name, staged.file)
+    repeats = {"repeated_readings": _repeats(run, file)} if staged.file.rows < file.rows else {}
+    measured = frozenset(draft.headers)
+    return StagedChannels(
+        "readings",
+        staged.file,
+        staged.counts + draft.counts,
+        staged.beside | repeats,
+        base_mva(run, options),
+        measured,
+        clears=measured if draft.is_plain else frozenset(),
+    )
+
+
+def _opened(run: Run, path: Path, options: Options, mapped: dict[str, dict]) -> TextTable:
+    def recognised(header: str) -> bool:
+        return any(field.is_called(header) for field in FIELDS) or header in mapped or is_channel_name(header)
+
+    def with_its_unit(written: str, renamed: str) -> str:
+        """`Flow (kW)` renamed to `p_mw` is still in kW."""
+        unit = split_remark(written)[1]
+        is_dropped = (
+            renamed in MEASURES and unit_called(unit) and not re.search(rf"(?i)_{re.escape(unit)}$", renamed)
+        )
+        return f"{renamed} [{unit}]" if is_dropped else renamed
+
+    table = tabular.open_table(run, path, (), options, recognised)
+    return replace(table, headers=list(map(with_its_unit, table.written_headers, table.headers)))
+
+
+def _finished(run: Run, draft: Draft, options: Options) -> tuple[DataFile, bool]:
+    """The draft with its physics checked, its power worked out and its times on their frames.
+
+    Also tells whether its keys are known to be distinct.
+    """
+    name, ranges = draft.export.name, column_ranges(run, draft.file.path)
+    written = f"from {parquet_scan([draft.file.path])}"
+    rows = Physics(run, name, ranges, draft.headers, options).checked(written)
+    if draft.derives_power and {"v_angle_deg", "i_angle_deg"} <= ranges.keys():
+        rows = with_power(rows, base_mva(run, options))
+    if aligned := aligned_time(run, name, written, SERIES, options.rate):
+        rows = f"select * replace ({aligned} as ts) from ({rows})"
+    return draft.file if rows == written else run.stage("readings", rows), draft.is_distinct and not aligned
 
 
 def _repeats(run: Run, file: DataFile) -> DataFile:
@@ -83,19 +101,3 @@ def _repeats(run: Run, file: DataFile) -> DataFile:
         from {parquet_scan([file.path])} group by all having count(*) > 1 order by ts
         """,
     )
-
-
-def _beside_stored(run: Run, staged: StagedChannels) -> str:
-    others = [name for name in (*MEASURES, "bus_id", "branch_id", "phase") if name not in ("p_mw", "q_mvar")]
-    joined = f"""
-        select ts, sensor_id, terminal, {", ".join(f"coalesce(new.{n}, old.{n}) as {n}" for n in others)},
-            new.p_mw as new_p, new.q_mvar as new_q, old.p_mw as old_p, old.q_mvar as old_q,
-            {" or ".join(f"new.{name} <> old.{name}" for name in PHASORS)} as is_changed
-        from {parquet_scan([staged.file.path])} as new
-        left join {run.snapshot.scan("readings", staged.file.period)} as old using (ts, sensor_id, terminal)
-    """
-    power = (
-        f"coalesce(new_{x}, if(is_changed or old_{x} is null, {derived}, null), old_{x}) as {name}"
-        for x, name, derived in zip("pq", ("p_mw", "q_mvar"), phasor_power(staged.base_mva), strict=True)
-    )
-    return f"select ts, sensor_id, terminal, {', '.join([*others, *power])} from ({joined}) order by ts"

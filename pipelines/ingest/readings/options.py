@@ -1,11 +1,13 @@
 """What a user can say about a file of readings."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from ...common.settings import require
 from ...common.tabular import TableOptions
+from .channels import unit_called
 
 
 @dataclass(frozen=True)
@@ -18,9 +20,25 @@ class Options(TableOptions):
     voltage_unit: Literal["V", "kV", "pu"] | None = None
     power_unit: Literal["W", "kW", "MW"] | None = None
     rate: float | None = None  # Frames a second. 0 leaves times as they are.
-    start: str | None = None  # Time zero of a file that counts seconds, or has no times.
+    start: str | None = None  # Time zero of a file that counts seconds, or the date of one with times of day.
+    nominal_hz: float | None = None  # Of a frequency that is given as a deviation, or per unit.
+    unit: tuple[str, ...] = ()  # Each is NAME=UNIT, and overrules the name. NAME may hold a *.
+    good_marks: tuple[str, ...] = ()  # Quality marks that are good, beside the known ones.
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require(self.base_mva is None or self.base_mva > 0, "--base-mva must be above 0.")
         require(0 <= (self.rate or 0) <= 10_000, "--rate must be 0 to 10,000 frames a second.")
+        require(
+            10 <= (self.nominal_hz or 50) <= 450,
+            "--nominal-hz must be the grid's frequency, such as 50 or 60.",
+        )
+        for assignment in self.unit:
+            name, _, unit = assignment.rpartition("=")
+            require(
+                name and unit_called(unit), f'"{assignment}" gives no unit. Write it as --unit "Oakley P=kW".'
+            )
+        require(
+            self.time_format in (None, "epoch", "excel") or re.search("%[YyGcx]", self.time_format or ""),
+            "--time-format needs a date with its year. For times of day alone, give the date with --start.",
+        )

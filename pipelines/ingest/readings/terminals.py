@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ....warehouse import GridhouseError
+from ...common.settings import require
 from .channels import PHASE_PAIRS, POSITIVE_SEQUENCE, QUANTITIES, Channel
 from .options import Options
 
@@ -15,6 +16,11 @@ _VOLTAGE, _FREQUENCY = {"v_pu", "v_kv", "v_angle_deg"}, {"frequency_hz", "rocof_
 class Source(NamedTuple):
     channel: str
     scale: float
+    offset: float = 0.0
+
+    def converted(self, value: str) -> str:
+        """SQL for a value of the channel in the stored unit."""
+        return f"{value} * {self.scale!r}::double" + f" + {self.offset!r}::double" * bool(self.offset)
 
 
 @dataclass
@@ -45,7 +51,12 @@ def gather(file: str, channels: dict[str, Channel], options: Options) -> list[Te
             )
         if column == "v_kv" and _is_line_to_neutral(channel, options):
             scale *= math.sqrt(3)
-        terminal.sources[column] = Source(name, scale * channel.scale)
+        if (column, channel.unit) == ("frequency_hz", "pu"):
+            require(
+                options.nominal_hz, f'{file}: "{name}" is per unit. Pass --nominal-hz 50 or --nominal-hz 60.'
+            )
+            scale = options.nominal_hz or scale
+        terminal.sources[column] = Source(name, scale * channel.scale, scale * channel.offset)
     by_sensor: dict[str, list[Terminal]] = defaultdict(list)
     for terminal in by_place.values():
         by_sensor[terminal.sensor].append(terminal)

@@ -10,9 +10,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from gridhouse.pipelines.common.tabular import TS, Field, TableOptions, read_table
-from gridhouse.pipelines.ingest.readings.channel_names import read_names
 from gridhouse.pipelines.ingest.readings.channels import QUANTITIES
 from gridhouse.pipelines.ingest.readings.frames import frame_rate
+from gridhouse.pipelines.ingest.readings.naming.channel_names import read_names
 from gridhouse.warehouse import GridhouseError, Warehouse
 from gridhouse.warehouse.run import Run
 from gridhouse.warehouse.snapshot import Snapshot

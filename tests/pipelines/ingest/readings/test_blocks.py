@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from gridhouse.pipelines.ingest import readings
 from gridhouse.pipelines.ingest.job import trial_run
-from gridhouse.pipelines.ingest.readings import blocks, plain
+from gridhouse.pipelines.ingest.readings.forms import blocks, plain
 from gridhouse.warehouse import GridhouseError
 from gridhouse.warehouse.quoting import parquet_scan
 

@@ -6,7 +6,7 @@ import pytest
 from grids import alike, case_text, rows
 
 from gridhouse.pipelines.ingest import ingest
-from gridhouse.pipelines.ingest.readings.channel_names import read_names
+from gridhouse.pipelines.ingest.readings.naming.channel_names import read_names
 from gridhouse.warehouse import GridhouseError
 from gridhouse.warehouse.upsert import Counts
 

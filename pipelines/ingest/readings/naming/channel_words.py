@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 
-from .channels import unit_called
+from ..channels import unit_called
 
 
 @dataclass(frozen=True)
@@ -27,38 +27,57 @@ class Word:
 
 _LETTERS = {"v": "voltage", "u": "voltage", "i": "current", "p": "active_power", "q": "reactive_power"}
 _QUANTITIES = {
-    **dict.fromkeys(("voltage", "volt", "volts", "vol"), "voltage"),
-    **dict.fromkeys(("current", "curr", "cur"), "current"),
+    **dict.fromkeys(("voltage", "volt", "volts", "vol", "spannung", "tension", "tensión"), "voltage"),
+    **dict.fromkeys(("current", "curr", "cur", "strom", "corriente"), "current"),
     **dict.fromkeys(("power", "activepower", "realpower"), "active_power"),
     **dict.fromkeys(("reactivepower",), "reactive_power"),
-    **dict.fromkeys(("f", "fq", "freq", "frequency"), "frequency"),
+    **dict.fromkeys(("f", "fq", "freq", "frequency", "frequenz", "frecuencia", "fréquence"), "frequency"),
     **dict.fromkeys(("rocof", "dfdt", "df", "dfreq"), "rocof"),
 }
 _MAGNITUDES = "m|mag|magn|magnitude|rms|amplitude|abs|phm"
 _ANGLES = "ang|angle|phi|theta|arg|pha"
 _PAIRS = "l?(?:12|23|31)|l1l2|l2l3|l3l1|ab|bc|ca|ry|yb|br|rs|st|tr"
 _COMPOUND = re.compile(
-    rf"([vuipq])(?:({_PAIRS}|l[123]|[abcrystn]|p|pos|ps|\d+)[ng]?(\d{{0,2}}))?({_MAGNITUDES}|a|{_ANGLES})?"
+    rf"([vuipq])(?:({_PAIRS}|l[123]|[abcrystnzge]|p|pos|ps|neg|ns|zs|\d+)[ng]?(\d{{0,2}}))?({_MAGNITUDES}|a|{_ANGLES})?"
 )
 _MICRO_PMU = re.compile(rf"([lc])([123])n?({_MAGNITUDES}|{_ANGLES})?")
+# Words that say how a quantity was measured. They name no sensor, on whichever side of it they stand.
 QUALIFIERS = {
-    "active",
-    "real",
-    "reactive",
-    "phase",
-    "ph",
-    "positive",
-    "pos",
-    "sequence",
-    "seq",
-    "total",
-    "avg",
+    *(
+        "active",
+        "real",
+        "reactive",
+        "phase",
+        "ph",
+        "3ph",
+        "3phase",
+        "three",
+        "positive",
+        "pos",
+        "sequence",
+        "seq",
+    ),
+    *(
+        "total",
+        "avg",
+        "mean",
+        "average",
+        "actual",
+        "measured",
+        "metered",
+        "instantaneous",
+        "inst",
+        "flow",
+        "phasor",
+    ),
 }
-_FILLERS = QUALIFIERS | {"value", "mean", "average", "phasor", "sum", "actual", "measured", "ln", "n"}
+DEVIATIONS = {"dev", "deviation", "delta"}
+_FILLERS = QUALIFIERS | DEVIATIONS | {"value", "sum", "ln", "n", "from"}
 # Things derived from a measurement, or about one, which a name may otherwise share its words with.
 _OTHER_THINGS = re.compile(
     r"thd\w*|h\d+|harmonics?|sag|swell|flags?|stat|status|quality|apparent|unbalance|imbalance|factor|energy"
-    r"|nominal|base|rated|setpoint|limit|min|max|std|error|dev|deviation|neg|negative|zero|neutral|residual|flicker"
+    r"|nominal|base|rated|rating|setpoint|limit|min|max|std|error|neg|negative|zero|neutral|residual|flicker"
+    r"|forecast|scheduled?|target|capacity|imag|imaginary|(relay|pmu|pmd|ts)ok|health|alarm|digital"
 )
 
 

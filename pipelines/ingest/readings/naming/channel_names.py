@@ -5,12 +5,14 @@ a phase beside V3 and the positive sequence beside V0.
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from ...common.tabular.fields import split_remark
-from .channel_words import Word, channel_part, is_other_thing, words_of
-from .channels import POSITIVE_SEQUENCE, QUANTITIES, Channel, unit_called
+from ....common.tabular.cells import split_remark
+from ..channels import POSITIVE_SEQUENCE, QUANTITIES, Channel, unit_called
+from .channel_words import DEVIATIONS, QUALIFIERS, Word, channel_part, is_other_thing, words_of
+from .conventions import by_convention
 
 _PHASES = {
     **{"a": "A", "b": "B", "c": "C", "r": "A", "y": "B", "s": "B", "t": "C", "1": "A", "2": "B", "3": "C"},
@@ -19,18 +21,13 @@ _PHASES = {
     **dict.fromkeys(("ca", "br", "tr", "31"), "CA"),
     **dict.fromkeys(("p", "pos", "ps"), POSITIVE_SEQUENCE),
 }
-_NUMBERED_PHASOR = re.compile(r"(.+)-P([MA])(\d+):([VI])H?")
-# Of relays that report twelve phasors: both sets of phases, then both sets of sequences.
-_TWELVE = {
-    "V": {1: "A", 2: "B", 3: "C", 7: POSITIVE_SEQUENCE, 8: None, 9: None},
-    "I": {4: "A", 5: "B", 6: "C", 10: POSITIVE_SEQUENCE, 11: None, 12: None},
-}
 _NO_NAME = re.compile(
     r"(power ?)?(analy[sz]er|meter|pmu|device|relay|channel|system|grid|line|bus|mains)?", re.I
 )
 _UNIT_OF = {
     unit: quantity for quantity, units in reversed(QUANTITIES.items()) for unit in units if unit != "pu"
 }
+_BARE_UNITS = ("W", "kW", "MW", "var", "kvar", "Mvar", "V", "kV", "A", "kA", "Hz")
 
 
 @dataclass(frozen=True)
@@ -38,6 +35,8 @@ class _Name:
     sensor: str
     words: list[Word]
     unit: str
+    is_deviation: bool = False
+    is_bare: bool = False  # Only its unit says what it measures, as in "Oakley (MW)".
 
     @property
     def labels(self) -> list[str]:
@@ -51,32 +50,60 @@ def is_channel_name(header: str) -> bool:
 def read_names(headers: Iterable[str]) -> dict[str, Channel]:
     """The channel of each header that names one."""
     headers = list(headers)
-    numbered = {header: match for header in headers if (match := _NUMBERED_PHASOR.fullmatch(header))}
-    names = {h: name for h in headers if h not in numbered and (name := _split(h))}
+    found = by_convention(headers)
+    names = {h: name for h in headers if h not in found and (name := _split(h))}
     labels = {label for name in names.values() for label in name.labels}
+    own_labels = defaultdict(set)
+    for name in names.values():
+        own_labels[name.sensor].update(name.labels)
     abbreviates = any(
         word.part == "m" and word.text[-1] == "m" for name in names.values() for word in name.words
     )
-    found = {header: _channel(name, labels, abbreviates) for header, name in names.items()}
-    are_twelve = all(int(match[3]) in _TWELVE[match[4]] for match in numbered.values())
-    found |= {header: _numbered_phasor(match, are_twelve) for header, match in numbered.items()}
-    return {header: channel for header in headers if (channel := found.get(header))}
+    for header, name in names.items():
+        # A sensor with a V0 or a V3 settles for itself what its V1 is.
+        own = own_labels[name.sensor]
+        found[header] = _channel(name, own if own & {"0", "3"} else labels, abbreviates)
+    channels = {header: channel for header in headers if (channel := found.get(header))}
+    return _by_device(_without_second_best(channels, names))
 
 
-def _numbered_phasor(match: re.Match[str], are_twelve: bool) -> Channel | None:
-    sensor, part, number, kind = match.groups()
-    quantity = {"V": "voltage", "I": "current"}[kind] + "_angle" * (part == "A")
-    unit = "deg" if part == "A" else {"V": "V", "I": "A"}[kind]
-    if not are_twelve:
-        return Channel(quantity, unit, sensor, number, POSITIVE_SEQUENCE)
-    phase = _TWELVE[kind][int(number)]
-    return Channel(quantity, unit, sensor, "", phase) if phase else None
+def _without_second_best(channels: dict[str, Channel], names: dict[str, _Name]) -> dict[str, Channel]:
+    """A deviation is read only of a frequency that is not given whole, and a bare unit where no name says more."""
+    vague = {header for header, name in names.items() if name.is_bare or name.is_deviation}
+    sure = {(channel.quantity, channel.sensor) for header, channel in channels.items() if header not in vague}
+    quantities = {quantity for quantity, _ in sure}
+
+    def is_needed(name: _Name, channel: Channel) -> bool:
+        if name.is_deviation:
+            return channel.quantity == "frequency" and ("frequency", channel.sensor) not in sure
+        return channel.quantity not in quantities
+
+    return {h: c for h, c in channels.items() if h not in vague or is_needed(names[h], c)}
+
+
+def _by_device(channels: dict[str, Channel]) -> dict[str, Channel]:
+    """A PMU has one frequency. Beside `Oakley F`, the phasor `Oakley Line4 I` is a circuit of Oakley."""
+    devices = {channel.sensor for channel in channels.values() if channel.quantity == "frequency"}
+    has_angles = {channel.sensor for channel in channels.values() if channel.quantity.endswith("angle")}
+    homes = {}
+    for sensor in has_angles - devices:
+        for gap in re.finditer(r"[\W_]+", sensor):
+            if sensor[: gap.start()] in devices - {""}:
+                homes[sensor] = sensor[: gap.start()], sensor[gap.end() :]
+
+    def moved(channel: Channel) -> Channel:
+        device, circuit = homes[channel.sensor]
+        return replace(channel, sensor=device, circuit=f"{circuit} {channel.circuit}".strip())
+
+    return {header: moved(c) if c.sensor in homes else c for header, c in channels.items()}
 
 
 def _split(header: str) -> _Name | None:
     text, remark = split_remark(header)
     if "_" in (tail := text[-9:].lower()) and tail == "_hz_per_s":
         text, remark = text[:-9], "Hz/s"
+    if not remark and (spelt := re.fullmatch(r"(.+) in (\S+)", text)) and unit_called(spelt[2]):
+        text, remark = spelt.groups()
     unit = unit_called(remark)
     if remark and not unit and remark != "-":
         if re.fullmatch(r"[kM]?(VA|Wh|varh|VAh)|%|ohms?|m[VA]", remark, re.I):
@@ -85,15 +112,23 @@ def _split(header: str) -> _Name | None:
     text = re.sub(r"(?i)\bdf ?/ ?dt\b|(?<=_)df/dt|df_dt|rate of change of frequency", "rocof", text)
     words = words_of(text)
     part = channel_part(words)
-    if not part or any(map(is_other_thing, words)):
+    if any(map(is_other_thing, words)):
         return None
+    if not part:
+        is_named = any(word.text not in QUALIFIERS for word in words) and not _NO_NAME.fullmatch(text)
+        return (
+            _Name(text if is_named else "", [], unit, is_bare=True) if words and unit in _BARE_UNITS else None
+        )
     own = words[part]
     sensor = (text[: own[0].start] or text[own[-1].end :]).strip(" _-:./\\|()[]")
-    return _Name("" if _NO_NAME.fullmatch(sensor) else sensor, own, unit or "")
+    # Left of the quantity, Delta may be a substation.
+    is_deviation = any(word.text in DEVIATIONS for word in own) or "deviation" in sensor.lower()
+    sensor = re.sub(r"(?i)\W*deviation( of)?", "", sensor)
+    return _Name("" if _NO_NAME.fullmatch(sensor) else sensor, own, unit or "", is_deviation)
 
 
 def _channel(name: _Name, labels: set[str], abbreviates: bool) -> Channel | None:
-    words = _with_last_word_settled(name.words, labels, abbreviates)
+    words = name.words and _with_last_word_settled(name.words, labels, abbreviates)
     unit = name.unit or next((word.unit for word in reversed(words) if word.unit), "")
     is_angle = any(word.part == "a" for word in words) or unit in ("deg", "rad")
     quantity = next((word.quantity for word in reversed(words) if word.quantity), "")
@@ -107,6 +142,8 @@ def _channel(name: _Name, labels: set[str], abbreviates: bool) -> Channel | None
         quantity = "reactive_power"
     if quantity == "frequency" and unit.endswith("/s"):
         quantity = "rocof"
+    if not quantity.endswith("power") and any(word.text == "real" for word in words):
+        return None  # Half of a phasor in rectangular form.
     quantity += "_angle" * is_angle
     if quantity not in QUANTITIES or (unit and unit not in QUANTITIES[quantity]):
         return None
@@ -138,7 +175,8 @@ def _placed(channel: Channel, label: str, labels: set[str]) -> Channel | None:
     if label.isdigit() and not (numbers & {3, 23} and numbers <= {0, 1, 2, 3, 12, 23, 31}):
         if not numbers <= {0, 1, 2}:
             return replace(channel, sensor=f"{channel.sensor} {label}".strip())
-        if numbers == {1, 2} or not channel.quantity.startswith(("voltage", "current")):
+        are_circuits = numbers == {1, 2} and not labels >= {"a", "b"}
+        if are_circuits or not channel.quantity.startswith(("voltage", "current")):
             return replace(channel, circuit=label)
         return replace(channel, phase=POSITIVE_SEQUENCE) if label == "1" else None
     phase = "C" if label == "b" and "y" in labels else _PHASES.get(label.replace("l", ""))

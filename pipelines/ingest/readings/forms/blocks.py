@@ -18,12 +18,12 @@ import pyarrow.compute as pc
 import pyarrow.csv as csv
 import pyarrow.parquet as pq
 
-from ....warehouse.delta import DataFile
-from ....warehouse.period import Period, from_microseconds
-from ....warehouse.run import Run
-from ...common.tabular import Column, TextTable
-from ...common.tabular.limits import LONGEST_LINE
-from .power import MAGNITUDES, MEASURES
+from .....warehouse.delta import DataFile
+from .....warehouse.period import Period, from_microseconds
+from .....warehouse.run import Run
+from ....common.tabular import Column, TextTable
+from ....common.tabular.limits import LONGEST_LINE
+from ..power import MAGNITUDES, MEASURES
 
 STORED_IDS = ("sensor_id", "terminal", "bus_id", "branch_id", "phase")
 _BLOCK_BYTES = 8 << 20
