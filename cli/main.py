@@ -24,11 +24,11 @@ def main() -> None:
             f"{error.filename or 'gridhouse'}: {error.strerror or error}. Check the path and its permissions."
         )
     except Exception as error:
-        from ..warehouse import GridhouseError
+        from ..warehouse.errors import for_users
 
-        if not isinstance(error, GridhouseError):
+        if not (clear := for_users(error)):
             raise
-        sys.exit(str(error))
+        sys.exit(str(clear))
 
 
 def _print_in_utf8() -> None:

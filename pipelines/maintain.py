@@ -6,16 +6,19 @@ from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from ..warehouse import Folder, Warehouse, model
-from ..warehouse.catalog import catalog_version
+from ..warehouse import Folder, Warehouse
+from ..warehouse.checks import require_whole_file
 from ..warehouse.cleanup import expired_files, write_checkpoints
 from ..warehouse.commit import start_run, writer_lock
 from ..warehouse.compaction import compact, planned_merges
 from ..warehouse.connection import fetch_value
+from ..warehouse.data_files import with_checksum
 from ..warehouse.errors import full_disk_explained
+from ..warehouse.history import stored_names, subject, with_sides
 from ..warehouse.period import Period
+from ..warehouse.run import Run
 from ..warehouse.session import open_session
-from ..warehouse.snapshot import Snapshot
+from ..warehouse.snapshot import Snapshot, catalog_version
 from .common.progress import track
 from .common.retention import Expiry, days_to_keep, expiries
 from .common.settings import build_settings, require
@@ -42,6 +45,7 @@ class Maintained:
     files_merged: dict[str, int] = field(default_factory=dict)
     files_deleted: int = 0
     bytes_freed: int = 0
+    checksums_added: int = 0
 
     def __str__(self) -> str:
         remove, merge, delete = (
@@ -51,6 +55,8 @@ class Maintained:
         )
         lines = [f"{remove} {count:,} old rows of {name}." for name, count in self.rows_removed.items()]
         lines += [f"{merge} {count:,} small files of {name}." for name, count in self.files_merged.items()]
+        if self.checksums_added:
+            lines.append(f"Added checksums to {self.checksums_added:,} files of an earlier release.")
         if self.files_deleted:
             lines.append(f"{delete} {self.files_deleted:,} unused files, {self.bytes_freed / 1e6:,.1f} MB.")
         return "\n".join(lines) or "Nothing to do."
@@ -90,13 +96,33 @@ def _rewrite(house: Warehouse, settings: Settings, old: list[Expiry], done: Main
             if count := run.delete(expiry.table, expiry.where, period=expiry.period):
                 done.rows_removed[expiry.table] = count
                 run.settings.setdefault("removed_before", {})[expiry.table] = expiry.period.end
-        for name in track(list(model.tables()) if settings.compact else [], "Merging files"):
+            for side_table in with_sides(expiry.table)[1:]:  # Or `undo` would bring such rows back.
+                run.delete(side_table, expiry.where, period=expiry.period)
+        for name in track(stored_names(house), "Merging files"):
+            done.checksums_added += _add_checksums(run, name)
             before = set(run.snapshot.files(name))
-            compact(run, name)
-            if merged := before - set(run.snapshot.files(name)):
-                done.files_merged[name] = len(merged)
+            if settings.compact:
+                compact(run, name)
+            _count_merged(done, name, len(before - set(run.snapshot.files(name))))
         if run.changed_tables:
             run.summary = str(done).replace("\n", " ")
+
+
+def _add_checksums(run: Run, name: str) -> int:
+    """To the files of an earlier release."""
+    files = run.snapshot.files(name)
+    lacking = {file for file in files if file.size_bytes and not file.checksum}
+    for file in lacking:
+        require_whole_file(run.db, name, file)
+    run.set_files(
+        name, [with_checksum(file) if file in lacking else file for file in files], changes_data=False
+    )
+    return len(lacking)
+
+
+def _count_merged(done: Maintained, name: str, count: int) -> None:
+    if count:
+        done.files_merged[subject(name)] = done.files_merged.get(subject(name), 0) + count
 
 
 def _preview(snapshot: Snapshot, settings: Settings, old: list[Expiry], done: Maintained) -> None:
@@ -106,9 +132,8 @@ def _preview(snapshot: Snapshot, settings: Settings, old: list[Expiry], done: Ma
             if count := fetch_value(db, f"select count(*) from {rows} where {expiry.where}"):
                 done.rows_removed[expiry.table] = count
             snapshot.known_files[expiry.table] = snapshot.files(expiry.table, Period(expiry.period.end))
-    for name in model.tables() if settings.compact else ():
-        if count := sum(len(merge.files) for merge in planned_merges(snapshot, name)):
-            done.files_merged[name] = count
+    for name in stored_names(snapshot.warehouse) if settings.compact else ():
+        _count_merged(done, name, sum(len(merge.files) for merge in planned_merges(snapshot, name)))
 
 
 def _delete_unused(house: Warehouse, settings: Settings, held_version: int | None, done: Maintained) -> None:

@@ -7,7 +7,8 @@ from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from . import model
-from .delta import DataFile
+from .data_files import DataFile
+from .history import declared, subject
 from .period import ALWAYS, EPOCH, MICROSECOND, Period
 from .quoting import identifier
 from .run import Run
@@ -34,9 +35,9 @@ class Merge:
 
 def planned_merges(snapshot: Snapshot, name: str) -> list[Merge]:
     small = sorted(filter(_is_small, snapshot.files(name)), key=lambda file: file.period.start or EPOCH)
-    if name in _SAMPLE_TABLES:
+    if subject(name) in _SAMPLE_TABLES:
         return []
-    if name in _SPARSE_TABLES or not model.tables()[name].time_column:
+    if subject(name) in _SPARSE_TABLES or not declared(name).time_column:
         return [Merge(batch, [ALWAYS]) for batch in _batches(small) if len(batch) > _FEW_FILES]
     # A stray 0001-01-01 or 9999-12-31 has no local day.
     dated = [file for file in small if all(1 < end.year < 9999 for end in _ends(file))]
@@ -48,12 +49,12 @@ def compact(run: Run, name: str) -> None:
     while merges := planned_merges(run.snapshot, name):
         before = run.snapshot.files(name)
         merged = {file for merge in merges for file in merge.files}
-        written = [file for merge in merges for file in _rewritten(run, model.tables()[name], merge)]
+        written = [file for merge in merges for file in _rewritten(run, declared(name), merge)]
         if sum(file.rows for file in written) != sum(file.rows for file in merged):
             raise RuntimeError(f"merging the files of {name} would change its number of rows")
         if sum(file.rows > 0 for file in written) >= len(merged):
             return
-        run.set_files(name, [*(file for file in before if file not in merged), *written])
+        run.set_files(name, [*(file for file in before if file not in merged), *written], changes_data=False)
 
 
 def _is_small(file: DataFile) -> bool:
@@ -121,6 +122,6 @@ def _rewritten(run: Run, table: model.Table, merge: Merge) -> Iterator[DataFile]
     for period in merge.periods:
         files = [file for file in merge.files if file.period.overlaps(period)]
         for piece in time_slices(run.db, files, period, rows, column) if column else [ALWAYS]:
-            if paths := [file.path for file in files if file.period.overlaps(piece)]:
+            if sources := [file for file in files if file.period.overlaps(piece)]:
                 within = piece.condition(column) if column else "true"
-                yield run.stage(table.name, f"from {table.scan(paths)} where {within} order by {order}")
+                yield run.stage_stored(table.name, sources, f"where {within} order by {order}")

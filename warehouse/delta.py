@@ -1,141 +1,222 @@
-"""A table's Delta log: which Parquet files make up each version."""
+"""A table's Delta log: which Parquet files make up each version.
 
-import json
+Each commit carries a checksum of itself, and one of the state that it leads to, which vouches for a checkpoint.
+A spare copy of the latest state lies beside the log, so that a lost log can be written again.
+"""
+
 import os
 import re
-import time
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+import zlib
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-from .folder import flush_to_disk
+import duckdb
+
+from . import delta_format
+from .data_files import DataFile
+from .delta_format import Action
+from .errors import Damaged
+from .folder import flush_to_disk, make_folder, write_durably
 from .model import Table
-from .period import ALWAYS, MICROSECOND, Period
 
-if TYPE_CHECKING:  # It is slow to import, and not every command opens a table.
-    from deltalake import DeltaTable, Schema
+__all__ = ["DataFile"]
 
-_COMMIT_NAME = re.compile(r"\d{20}\.json")
-_DELTA_TYPES = {"varchar": "string", "bigint": "long", "blob": "binary", "timestamptz": "timestamp"}
+LOG = "_delta_log"
+SPARE = "_spare_log.json"
+COMMIT, CHECKPOINT = "json", "checkpoint.parquet"
+POINTER = "_last_checkpoint"  # A hint that other writers leave. Readers do without it.
+_ENTRY = re.compile(r"(\d{20})\.(json|checkpoint\.parquet)")
+_STATE_NOTE = "gridhouse.state_crc32"
+_VERSION_NOTE = "gridhouse.version"
+_CHECKPOINT_EVERY = 100  # Replaying this many commits takes about as long as reading a checkpoint.
 
 
 @dataclass(frozen=True)
-class DataFile:
-    path: Path
-    rows: int
-    period: Period = ALWAYS
+class State:
+    """A table at one version. The files are in order of name."""
+
+    version: int = -1
+    files: tuple[DataFile, ...] = ()
+    metadata: Action = field(default_factory=dict)
+
+    def checksum(self) -> str:
+        facts = [
+            (f.path.name, f.rows, f.size_bytes, f.checksum, f.loads, str(f.period.start), str(f.period.end))
+            for f in self.files
+        ]
+        return f"{zlib.crc32(repr([self.metadata.get('schemaString'), facts]).encode()):08x}"
+
+    def actions(self, table: Table) -> list[Action]:
+        additions = (delta_format.addition(table, file, changes_data=False) for file in self.files)
+        return [delta_format.PROTOCOL, {"metaData": self.metadata}, *additions]
 
 
-def load_log(folder: Path, version: int | None = None) -> "DeltaTable | None":
-    from deltalake import DeltaTable
-    from deltalake.exceptions import TableNotFoundError
+def entry_path(folder: Path, version: int, kind: str = COMMIT) -> Path:
+    return folder / LOG / f"{version:020}.{kind}"
 
+
+def versions(folder: Path, kind: str = COMMIT) -> list[int]:
+    """Of the commits or the checkpoints on disk, in order."""
     try:
-        return DeltaTable(folder.as_uri(), version=version) if (folder / "_delta_log").is_dir() else None
-    except TableNotFoundError:
-        return None
+        names = os.listdir(folder / LOG)  # noqa: PTH208  A log can be long.
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    return sorted(int(match[1]) for match in map(_ENTRY.fullmatch, names) if match and match[2] == kind)
 
 
 def latest_version(folder: Path) -> int | None:
-    try:
-        names = os.listdir(folder / "_delta_log")  # noqa: PTH208  A log can be long.
-    except (FileNotFoundError, NotADirectoryError):
-        return None
-    return max((int(name[:20]) for name in names if _COMMIT_NAME.fullmatch(name)), default=None)
+    return max(versions(folder), default=None)
+
+
+def earliest_version(folder: Path) -> int:
+    """The first that can still be read, after `maintain` has deleted old entries."""
+    return 0 if has_version(folder, 0) else min(versions(folder, CHECKPOINT), default=0)
 
 
 def has_version(folder: Path, version: int) -> bool:
-    return _commit_path(folder, version).exists()
+    return entry_path(folder, version).exists()
 
 
-def files_at(table: Table, folder: Path, version: int) -> list[DataFile] | None:
-    """None if the log lacks that version. A version never changes, so its files are remembered."""
-    path = _commit_path(folder, version)
-    # The commit's text tells apart warehouses that have had the same path.
-    files = _remembered_files(table, folder, version, hash(path.read_bytes())) if path.exists() else None
-    return None if files is None else list(files)
+def commit_note(folder: Path, version: int) -> Action:
+    """What `set_files` noted in that version."""
+    return _read_commit(entry_path(folder, version))[0]
+
+
+def logged_actions(folder: Path, version: int, kind: str) -> Iterator[Action]:
+    return (action[kind] for action in _read_commit(entry_path(folder, version))[1] if kind in action)
+
+
+def files_at(table: Table, folder: Path, version: int) -> list[DataFile]:
+    return list(state_at(table, folder, version).files)
+
+
+def state_at(table: Table, folder: Path, version: int) -> State:
+    """A version never changes, so it is remembered. The commit's text tells apart logs that had one path."""
+    with _reading(path := entry_path(folder, version)):
+        commit = hash(path.read_bytes())
+    return _remembered_state(table, folder, version, commit)
 
 
 @lru_cache(maxsize=128)
-def _remembered_files(table: Table, folder: Path, version: int, _commit: int) -> list[DataFile] | None:
-    log = load_log(folder, version)
-    return None if log is None else _data_files(table, folder, log)
+def _remembered_state(table: Table, folder: Path, version: int, _commit: int) -> State:
+    """A damaged checkpoint is passed over, if the log can be replayed from further back."""
+    faults = []
+    for start in [*(v for v in reversed(versions(folder, CHECKPOINT)) if v <= version), None]:
+        try:
+            return replayed(table, folder, start, version)
+        except Damaged as fault:
+            faults.append(fault)
+    raise faults[0]
 
 
-def _data_files(table: Table, folder: Path, log: "DeltaTable") -> list[DataFile]:
-    actions = log.get_add_actions(flatten=True)
-    if not actions.num_rows:
-        return []
-    names, rows = (actions[column].to_pylist() for column in ("path", "num_records"))
-    periods = [ALWAYS] * len(names)
-    if table.time_column:
-        firsts, lasts = (actions[f"{end}.{table.time_column}"].to_pylist() for end in ("min", "max"))
-        periods = [Period.spanning(first, last) for first, last in zip(firsts, lasts, strict=True)]
-    found = (DataFile(folder / n, count, p) for n, count, p in zip(names, rows, periods, strict=True))
-    return sorted(found, key=lambda file: file.path.name)
+def replayed(table: Table, folder: Path, checkpoint: int | None, version: int) -> State:
+    """The state at `version`, read afresh from that checkpoint on, or else from the first commit."""
+    first = 0 if checkpoint is None else checkpoint + 1
+    actions = [a for v in range(first, version + 1) for a in _read_commit(entry_path(folder, v))[1]]
+    expected = commit_note(folder, version).get(_STATE_NOTE)
+    with _reading(
+        folder / LOG if checkpoint is None else entry_path(folder, checkpoint, CHECKPOINT)
+    ) as source:
+        summary = [] if checkpoint is None else delta_format.read_checkpoint(source.resolve(strict=True))
+        state = _applied(table, folder, version, [*summary, *actions])
+        if expected not in (None, state.checksum()):
+            raise ValueError("it gives other files than were committed")
+    return state
 
 
-def commit_note(folder: Path, version: int) -> dict[str, str]:
-    """What `set_files` noted in that version. DeltaTable.history cannot be pinned to one."""
-    return next(logged_actions(folder, version, "commitInfo"))
+def spare_state(table: Table, folder: Path) -> tuple[State, Action]:
+    """The spare copy of the latest state, and the note of the commit that led to it."""
+    note, actions = _read_commit(folder / SPARE)
+    with _reading(folder / SPARE):
+        return _applied(table, folder, note[_VERSION_NOTE], actions), note
 
 
-def logged_actions(folder: Path, version: int, kind: str) -> Iterator[dict[str, Any]]:
-    lines = _commit_path(folder, version).read_bytes().splitlines()
-    return (action[kind] for action in map(json.loads, lines) if kind in action)
-
-
-def set_files(table: Table, folder: Path, files: Collection[DataFile], note: dict[str, str]) -> int:
+def set_files(
+    table: Table, folder: Path, files: Collection[DataFile], note: Action, changes_data: bool = True
+) -> int:
     """Make `files` the table's content in one commit, and return the new version."""
-    from deltalake import DeltaTable
-    from deltalake.transaction import AddAction, CommitProperties, PostCommitHookProperties, RemoveAction
-
-    schema = _schema(table)
-    folder.mkdir(parents=True, exist_ok=True)
-    log = load_log(folder) or DeltaTable.create(folder.as_uri(), schema, description=table.meaning)
-    held = {file.path.name for file in _data_files(table, folder, log)}
-    now = time.time_ns() // 1_000_000
-    additions = [
-        AddAction(file.path.name, file.path.stat().st_size, {}, now, True, _statistics(table, file))
-        for file in files
-        if file.path.name not in held
+    latest = latest_version(folder)
+    old = State() if latest is None else state_at(table, folder, latest)
+    new = State(old.version + 1, _by_name(files), delta_format.metadata(table, old.metadata))
+    held, names = set(old.files), {file.path.name for file in files}
+    actions = [
+        *([delta_format.PROTOCOL] if latest is None else []),
+        *([{"metaData": new.metadata}] if new.metadata != old.metadata else []),
+        *(delta_format.addition(table, file, changes_data) for file in new.files if file not in held),
+        *(delta_format.removal(f.path.name, changes_data) for f in old.files if f.path.name not in names),
     ]
-    removals = [RemoveAction(name, True, now) for name in held - {file.path.name for file in files}]
-    log.create_write_transaction(
-        [*additions, *removals],
-        "append",
-        schema,
-        commit_properties=CommitProperties(custom_metadata=note),
-        # Readers may be pinned to an older version, so logs expire only under `maintain`.
-        post_commithook_properties=PostCommitHookProperties(cleanup_expired_logs=False),
-    )
-    version = latest_version(folder) or 0
-    flush_to_disk(_commit_path(folder, version))
-    flush_to_disk(folder / "_delta_log")
-    return version
+    note = note | {"operation": "WRITE" if changes_data else "OPTIMIZE", _STATE_NOTE: new.checksum()}
+    make_folder(folder / LOG)
+    write_durably(entry_path(folder, new.version), delta_format.commit_text(note, actions))
+    with suppress(OSError, duckdb.IOException):  # The commit stands, even if the disk is now full.
+        write_spare(table, folder, new, note)
+        if new.version and new.version % _CHECKPOINT_EVERY == 0:
+            write_checkpoint(table, folder, new)
+    return new.version
 
 
-def _commit_path(folder: Path, version: int) -> Path:
-    return folder / "_delta_log" / f"{version:020}.json"
+def write_spare(table: Table, folder: Path, state: State, note: Action) -> None:
+    draft = folder / f"{SPARE}#draft"
+    draft.write_bytes(_whole_state_text(table, state, note))
+    draft.replace(folder / SPARE)
 
 
-def _schema(table: Table) -> "Schema":
-    from deltalake import Field, Schema
-    from deltalake.schema import ArrayType, PrimitiveType
-
-    def delta_type(name: str) -> PrimitiveType | ArrayType:
-        if name.endswith("[]"):
-            return ArrayType(delta_type(name[:-2]))
-        return PrimitiveType(_DELTA_TYPES.get(name, name))
-
-    return Schema([Field(c.name, delta_type(c.type), metadata={"comment": c.meaning}) for c in table.columns])
+def write_checkpoint(table: Table, folder: Path, state: State) -> None:
+    path = entry_path(folder, state.version, CHECKPOINT)
+    draft = path.with_name(f"{path.name}#draft")
+    delta_format.write_checkpoint(draft, state.actions(table))
+    flush_to_disk(draft)
+    draft.replace(path)
+    (folder / LOG / POINTER).unlink(missing_ok=True)
+    flush_to_disk(folder / LOG)
 
 
-def _statistics(table: Table, file: DataFile) -> str:
-    statistics: dict[str, object] = {"numRecords": file.rows}
-    if table.time_column and file.period.start and file.period.end:
-        statistics["minValues"] = {table.time_column: file.period.start.isoformat()}
-        statistics["maxValues"] = {table.time_column: (file.period.end - MICROSECOND).isoformat()}
-    return json.dumps(statistics)
+def write_log(table: Table, folder: Path, state: State, note: Action) -> None:
+    """Start a log that has only this state, under its own version number."""
+    make_folder(folder / LOG)
+    write_checkpoint(table, folder, state)
+    write_durably(entry_path(folder, state.version), _whole_state_text(table, state, note))
+
+
+def _whole_state_text(table: Table, state: State, note: Action) -> bytes:
+    marks = {"operation": "WRITE", _VERSION_NOTE: state.version, _STATE_NOTE: state.checksum()}
+    return delta_format.commit_text(note | marks, state.actions(table))
+
+
+def _applied(table: Table, folder: Path, version: int, actions: Iterable[Action]) -> State:
+    added, metadata = {}, {}
+    for action in actions:
+        if "add" in action:
+            added[action["add"]["path"]] = action["add"]
+        elif "remove" in action:
+            added.pop(action["remove"]["path"], None)
+        elif "metaData" in action:
+            metadata = action["metaData"]
+    if not metadata:
+        raise ValueError("it describes no table")
+    files = (delta_format.added_file(table, folder, entry) for entry in added.values())
+    return State(version, _by_name(files), metadata)
+
+
+def _by_name(files: Iterable[DataFile]) -> tuple[DataFile, ...]:
+    return tuple(sorted(files, key=lambda file: file.path.name))
+
+
+def _read_commit(path: Path) -> tuple[Action, list[Action]]:
+    with _reading(path):
+        return delta_format.parsed_commit(path.read_bytes())
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[Path]:
+    try:
+        yield path
+    except PermissionError:
+        raise
+    except (FileNotFoundError, NotADirectoryError):
+        raise Damaged(path if path.parent.exists() else path.parent, "is missing") from None
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, duckdb.Error) as error:
+        raise Damaged(path, "is damaged") from error

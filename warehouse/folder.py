@@ -4,14 +4,14 @@ import json
 import os
 import re
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from filelock import FileLock
 
-from .errors import GridhouseError, full_disk_explained
+from .errors import Damaged, GridhouseError, full_disk_explained
 
 FORMAT_VERSION = 1
 _MARKER = "warehouse.json"
@@ -23,26 +23,31 @@ Folder = str | os.PathLike[str]
 class Warehouse:
     path: Path
     timezone: str = "UTC"
+    scratch: Path | None = field(default=None, compare=False)  # For the drafts of a job that holds no lock.
 
     @classmethod
     def open(cls, folder: Folder) -> "Warehouse":
         path = _usable_path(folder)
         try:
             stored = json.loads((path / _MARKER).read_text("utf-8"))
-            version = stored["format_version"]
+            version, timezone = stored["format_version"], stored.get("timezone", "")
+            if version <= FORMAT_VERSION:
+                check_timezone(timezone)
         except (FileNotFoundError, NotADirectoryError):
+            if cls(path).table_path("runs").is_dir():
+                raise Damaged(path / _MARKER, "is missing") from None
             raise GridhouseError(
                 f"There is no warehouse at {path}. Name yours with -w, or start one with "
                 "`gridhouse ingest` or `gridhouse demo`."
             ) from None
-        except (ValueError, KeyError, TypeError):
-            raise GridhouseError(f"{path / _MARKER} is damaged. Restore it from a backup.") from None
+        except (ValueError, KeyError, TypeError, GridhouseError):
+            raise Damaged(path / _MARKER, "is damaged") from None
         if version > FORMAT_VERSION:
             raise GridhouseError(
                 f"{path} is in warehouse format {version}, and this Gridhouse reads up to format "
                 f"{FORMAT_VERSION}. Upgrade Gridhouse."
             )
-        return cls(path, stored["timezone"])
+        return cls(path, timezone)
 
     @classmethod
     def open_or_create(cls, folder: Folder) -> "Warehouse":
@@ -51,7 +56,7 @@ class Warehouse:
             path.mkdir(parents=True, exist_ok=True)
             # Listed first: whatever another job has put here by now came after its marker.
             names = [entry.name for entry in path.iterdir()]
-            if not (path / _MARKER).exists():
+            if not (path / _MARKER).exists() and not cls(path).table_path("runs").is_dir():
                 if any(not name.startswith((_MARKER, ".")) for name in names):
                     raise GridhouseError(
                         f"{path} holds other files and is no warehouse. Name a new or empty folder with -w."
@@ -64,13 +69,39 @@ class Warehouse:
     def save(self) -> None:
         """The caller holds the writer's lock."""
         check_timezone(self.timezone)
-        draft = self.path / f"{_MARKER}.draft"
-        draft.write_text(json.dumps({"format_version": FORMAT_VERSION, "timezone": self.timezone}) + "\n")
-        flush_to_disk(draft)
-        draft.replace(self.path / _MARKER)
+        write_durably(self.marker_path, (json.dumps(self.settings) + "\n").encode())
+
+    @property
+    def settings(self) -> dict[str, object]:
+        return {"format_version": FORMAT_VERSION, "timezone": self.timezone}
 
     def table_path(self, name: str) -> Path:
-        return self.path / "tables" / name
+        """A name with a dot is that of a side table, which `undo` needs."""
+        return self.path / ("undo" if "." in name else "tables") / name
+
+    def table_folders(self) -> list[Path]:
+        return [*self.path.glob("tables/*/"), *self.path.glob("undo/*/")]
+
+    def set_aside(self, path: Path) -> None:
+        """Move a file or folder, if it is there, to where no job reads or deletes it."""
+        if path.exists():
+            kept = self.set_aside_path / path.relative_to(self.path)
+            if kept.exists():
+                kept = kept.with_name(f"{kept.name}.{datetime.now(UTC):%Y%m%dT%H%M%S%f}")
+            make_folder(kept.parent)
+            path.rename(kept)
+
+    @property
+    def set_aside_path(self) -> Path:
+        return self.path / "set_aside"
+
+    @property
+    def marker_path(self) -> Path:
+        return self.path / _MARKER
+
+    @property
+    def catalog_note_path(self) -> Path:
+        return self.path / "catalog.json"
 
     @property
     def catalog_path(self) -> Path:
@@ -82,7 +113,7 @@ class Warehouse:
 
     @property
     def staging_path(self) -> Path:
-        return self.path / "staging"
+        return self.scratch or self.path / "staging"
 
     def moment(self, when: str | datetime) -> datetime:
         """A time given by the user. One with no zone is in the warehouse's."""
@@ -97,7 +128,7 @@ class Warehouse:
 
 
 def _usable_path(folder: Folder) -> Path:
-    """deltalake decodes its paths twice, and would look for the log in another folder."""
+    """The deltalake library decodes its paths twice, and would look for the log in another folder."""
     path = Path(folder).resolve()
     if found := re.search(r"%[0-9A-Fa-f]{2}|[\\\x00-\x1f\x7f]", path.as_posix()):
         raise GridhouseError(
@@ -112,6 +143,23 @@ def check_timezone(name: str) -> None:
         ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise GridhouseError(f'"{name}" is not a time zone. Use a name such as Europe/Madrid.') from None
+
+
+def write_durably(path: Path, content: bytes) -> None:
+    """After a power cut, the file is as it was or has all of the content."""
+    draft = path.with_name(f"{path.name}#draft")
+    draft.write_bytes(content)
+    flush_to_disk(draft)
+    draft.replace(path)
+    flush_to_disk(path.parent)
+
+
+def make_folder(path: Path) -> None:
+    """With any missing parents, and so that they outlast a power cut."""
+    if not path.is_dir():
+        make_folder(path.parent)
+        path.mkdir(exist_ok=True)
+        flush_to_disk(path.parent)
 
 
 def flush_to_disk(path: Path) -> None:

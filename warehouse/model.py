@@ -7,7 +7,7 @@ A table's file has one column a line, each with its meaning in a comment, and a 
 import hashlib
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from importlib.resources import files
 from pathlib import Path
@@ -38,10 +38,15 @@ class Table:
     def column_names(self) -> list[str]:
         return [column.name for column in self.columns]
 
-    @property
+    @cached_property
     def time_column(self) -> str | None:
         """The column by which files are skipped: the first required timestamp."""
         return next((c.name for c in self.columns if c.type == "timestamptz" and c.required), None)
+
+    @property
+    def traced(self) -> "Table":
+        """With the column that a file has only if it holds rows of several loads."""
+        return replace(self, columns=(*self.columns, Column("_load", "bigint", False, "The row's load.")))
 
     def conform(self, query: str, present: Iterable[str]) -> str:
         """`query` with this table's columns, order and types. Absent columns are NULL."""

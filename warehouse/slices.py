@@ -5,7 +5,7 @@ from datetime import datetime
 from itertools import pairwise
 
 from .connection import Connection
-from .delta import DataFile
+from .data_files import DataFile
 from .period import Period, from_microseconds
 from .quoting import parquet_scan
 

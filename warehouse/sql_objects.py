@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 
 from . import model
 from .connection import Connection
+from .errors import Damaged
 from .period import ALWAYS, Period
 from .quoting import literal
 from .snapshot import Snapshot
@@ -21,6 +22,7 @@ class SqlObjects:
     def __init__(self, db: Connection, snapshot: Snapshot, comments: bool = False) -> None:
         self._db, self._snapshot, self._comments = db, snapshot, comments
         self._created: dict[str, Period] = {}  # For a table, the period that its view covers.
+        self.damaged_tables: set[str] = set()
         db.execute(f"create or replace macro warehouse_timezone() as {literal(snapshot.warehouse.timezone)}")
 
     def create(
@@ -43,14 +45,22 @@ class SqlObjects:
 
     def _create(self, item: model.Table | model.Definition, period: Period) -> None:
         if isinstance(item, model.Table):
-            self._db.execute(
-                f"create or replace view {item.name} as {self._snapshot.scan(item.name, period)}"
-            )
+            self._db.execute(f"create or replace view {item.name} as {self._rows(item, period)}")
         else:
             self._db.execute(item.statement)
         if self._comments:
             self._db.execute(_comments(item))
         self._created[item.name] = period
+
+    def _rows(self, table: model.Table, period: Period) -> str:
+        """A damaged table fails the queries that read it, and no others."""
+        try:
+            return self._snapshot.scan(table.name, period)
+        except Damaged as fault:
+            self.damaged_tables.add(table.name)
+            failure = f"error({literal(f'GridhouseError: {fault}')})"
+            columns = ", ".join(f'{failure}::{c.type} as "{c.name}"' for c in table.columns)
+            return f"select {columns} where {failure}"
 
 
 def _comments(item: model.Table | model.Definition) -> str:

@@ -4,9 +4,9 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from . import model
+from . import history, model
 from .connection import fetch_value
-from .delta import DataFile
+from .data_files import UNTRACED, DataFile
 from .quoting import file_literal, identifier, literal, parquet_scan
 from .run import Run
 from .slices import time_slices
@@ -57,10 +57,37 @@ def add_by_key(run: Run, name: str, file: DataFile) -> Counts:
         outdated = (
             f"exists (from {parquet_scan([different.path])} as incoming where {_equal(name, table.key)})"
         )
-        corrected = run.delete(name, outdated, period=different.period)
+        if run.load_id == UNTRACED:
+            corrected = run.delete(name, outdated, period=different.period)
+        else:
+            replaced = run.extract(name, outdated, period=different.period)
+            run.adopt(history.side(name, history.REPLACED), *replaced)
+            corrected = sum(old.rows for old in replaced)
         run.adopt(name, different)
         run.upserted.append(different.period)
+    if different.rows < file.rows and run.load_id != UNTRACED:
+        _note_repeats(run, name, file, different)
     return Counts(different.rows - corrected, corrected, file.rows - different.rows)
+
+
+def note_partial_rows(run: Run, name: str, file: DataFile) -> None:
+    """Call this before a staged file's gaps are filled from stored rows, so that `undo` can tell the two apart."""
+    if run.load_id != UNTRACED:
+        stored, key = run.snapshot.scan(name, file.period), model.tables()[name].key
+        run.append(
+            history.side(name, history.PARTIAL),
+            f"from {parquet_scan([file.path])} as incoming semi join {stored} as {name} on {_equal(name, key)}",
+        )
+
+
+def _note_repeats(run: Run, name: str, file: DataFile, stored: DataFile) -> None:
+    """These rows must outlast the undoing of the load that gave them first."""
+    # Keys alone take little room, but they stand for the values of an earlier load only.
+    side = history.side(name, history.REPLACED if run.is_reloading else history.REPEATED)
+    table = history.declared(side)
+    rows = f"select {', '.join(map(identifier, table.column_names))} from {parquet_scan([file.path])} as incoming"
+    others = f" anti join {parquet_scan([stored.path])} as {name} on {_equal(name, table.key)}"
+    run.append(side, rows + others if stored.rows else rows)
 
 
 def one_row_per_key(

@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ...warehouse import Folder, GridhouseError, Warehouse
-from ...warehouse.commit import start_run, writer_lock
+from ...warehouse.commit import rehearsal, start_run
 from ...warehouse.errors import described, is_full_disk
 from ...warehouse.period import MICROSECOND
 from ...warehouse.run import Run
-from ...warehouse.snapshot import Snapshot
 from ...warehouse.upsert import Counts
 from ..common.progress import following
 from ..common.settings import build_settings
@@ -70,7 +69,7 @@ def ingest(
     settings = build_settings(loader.Options, options, f"ingest {kind}")
     files = find_files(paths, loader.SUFFIXES)
     with trial_run(warehouse) if dry_run else _run(warehouse, kind, settings) as run:
-        run.scheduler = scheduler if isinstance(loader, Stages) else None
+        run.scheduler = scheduler if isinstance(loader, Stages) and not dry_run else None
         results, rows = _load_all(run, _Load(kind, settings, keep_going), files, again or dry_run)
         if not keep_going and (refused := [result for result in results if result.refusal]):
             lines = [f"{r.path.name}: {note}" for r in refused for note in r.notes if dry_run]
@@ -94,15 +93,9 @@ def trial_run(warehouse: Folder | None = None) -> Iterator[Run]:
     """A run that is never committed, and that creates no warehouse."""
     with tempfile.TemporaryDirectory() as spare:
         folder = Path(warehouse or spare)
-        house = (
-            Warehouse.open(folder)
-            if folder.is_dir() and any(folder.iterdir())
-            else Warehouse.open_or_create(spare)
-        )
-        with writer_lock(house):
-            run = Run(Snapshot.latest(house))
-            with run.db:
-                yield run
+        exists = folder.is_dir() and any(folder.iterdir())
+        with rehearsal(Warehouse.open(folder) if exists else Warehouse.open_or_create(spare)) as run:
+            yield run
 
 
 @dataclass(frozen=True)

@@ -8,5 +8,6 @@ create table runs (
     started_at timestamptz not null,  -- When it began.
     finished_at timestamptz not null,  -- When it committed.
     summary varchar,  -- What it did, or why it failed.
+    changed_tables varchar[],  -- The tables whose rows it changed. NULL for the jobs of a release before `undo`.
     primary key (run_id)
 );

@@ -1,4 +1,3 @@
-import json
 import os
 import shutil
 from datetime import timedelta
@@ -13,7 +12,16 @@ from gridhouse.pipelines.detect import detect
 from gridhouse.pipelines.ingest import ingest
 from gridhouse.pipelines.init import init
 from gridhouse.pipelines.maintain import maintain
-from gridhouse.warehouse import GridhouseError, Warehouse, cleanup, compaction, connect, delta, model
+from gridhouse.warehouse import (
+    GridhouseError,
+    Warehouse,
+    cleanup,
+    compaction,
+    connect,
+    delta,
+    delta_format,
+    model,
+)
 from gridhouse.warehouse.commit import start_run
 from gridhouse.warehouse.snapshot import Snapshot
 
@@ -53,11 +61,10 @@ def age(house, hours):
     for path in house.glob("tables/*/_delta_log/0*"):
         earlier = path.stat().st_mtime - hours * 3600
         if path.suffix == ".json":
-            actions = [json.loads(line) for line in path.read_text().splitlines()]
-            for action in actions:
-                if "commitInfo" in action:
-                    action["commitInfo"]["timestamp"] -= hours * 3_600_000
-            path.write_text("\n".join(map(json.dumps, actions)))
+            note, actions = delta_format.parsed_commit(path.read_bytes())
+            note = {name: value for name, value in note.items() if name != "gridhouse.crc32"}
+            note["timestamp"] -= hours * 3_600_000
+            path.write_bytes(delta_format.commit_text(note, actions))
         os.utime(path, (earlier, earlier))
 
 
@@ -170,16 +177,17 @@ def test_log_entries_behind_a_new_checkpoint_wait_out_the_grace_period(house):
     cleanup.write_checkpoints(Warehouse.open(house))
     assert maintain(house).files_deleted == 0
     age(house, 100)
-    assert maintain(house).files_deleted == 4
+    assert maintain(house).files_deleted == 2
 
 
 def test_what_a_dead_job_left_blocks_nothing_and_is_deleted(house, write):
     add_files(house, readings(0, 1))
-    names = ("stray.parquet", f"_delta_log/{2:020}.json#1")
+    names = ("20260101T000000000000-abcdef-000001.parquet", f"_delta_log/{2:020}.json#1")
+    foreign = write("house/tables/readings/mine.parquet", "not written by Gridhouse")
     left = [write(f"house/tables/readings/{name}", "half") for name in names]
     add_files(house, readings(30, 31))
     assert maintain(house).files_deleted == 2
-    assert not any(path.exists() for path in left)
+    assert [path.exists() for path in [*left, foreign]] == [False, False, True]
     assert rows(house, "select count(*) from readings") == [(12,)]
 
 
@@ -281,7 +289,7 @@ def test_nothing_is_deleted_while_a_log_is_damaged(house, harm):
         add_files(house, readings(hour, hour + 1))
     harm(house / "tables" / "readings" / "_delta_log")
     before = set(house.glob("tables/*/*.parquet"))
-    with pytest.raises(GridhouseError, match="readings is damaged or lost"):
+    with pytest.raises(GridhouseError, match=r"readings.* is (damaged|missing).*verify"):
         maintain(house, grace_hours=0)
     assert before <= set(house.glob("tables/*/*.parquet"))
 
@@ -292,6 +300,6 @@ def test_nothing_is_deleted_when_the_list_of_jobs_is_lost(house):
     lose_log(house / "tables" / "runs" / "_delta_log")
     (house / "catalog.json").unlink()
     before = set(house.glob("tables/*/*.parquet"))
-    with pytest.raises(GridhouseError, match="runs is damaged or lost"):
+    with pytest.raises(GridhouseError, match="lost its latest jobs"):
         maintain(house, grace_hours=0)
     assert before <= set(house.glob("tables/*/*.parquet"))

@@ -11,17 +11,14 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from deltalake import DeltaTable
-
 from gridhouse.warehouse import GridhouseError
 
-# deltalake cannot be used after a fork from a process that has used it, as the test's own has.
+# A fork of the test's own process would inherit DuckDB's threads and locks.
 CHILDREN = multiprocessing.get_context("forkserver")
 CHILDREN.set_forkserver_preload(
     [
         "pytest",
         "pandas",
-        "deltalake",
         "scipy.linalg",
         *(f"numba.{name}" for name in ("np.arraymath", "np.linalg", "cpython.unicode", "typed.dictimpl")),
         "gridhouse.pipelines.detect.flows.gridwatch",
@@ -31,7 +28,7 @@ CHILDREN.set_forkserver_preload(
     ]
 )
 KILLED = -signal.SIGKILL
-_MOST_REPEATS = {"os.rename.parquet": 1, "os.remove.parquet": 2, "os.remove.json": 2, "create_checkpoint": 2}
+_MOST_REPEATS = {"os.rename.parquet": 3, "os.remove.parquet": 2, "os.remove.json": 2}
 
 
 class Child:
@@ -74,7 +71,7 @@ def limit_file_size(size):
 
 
 def _at_step(house, step, strike):
-    """Strike before every step from that one on. A step is a change to the warehouse outside staging.
+    """Strike before every step from that one on. A step is a change to the warehouse outside its drafts.
 
     Of the steps that repeat table by table and commit nothing, only the first few count.
     """
@@ -89,16 +86,10 @@ def _at_step(house, step, strike):
         writes = event == "open" and "w" in (arguments[1] or "")
         if writes or event in ("os.rename", "os.remove"):
             target = str(arguments[event == "os.rename"])
-            if target.startswith(str(house)) and not target.startswith(str(house / "staging")):
+            is_aside = target.startswith(str(house / "staging")) or target.endswith(
+                ("#draft", "_spare_log.json")
+            )
+            if target.startswith(str(house)) and not is_aside:
                 take_step(event + Path(target).suffix)
 
-    def stepping(method):
-        def call(*arguments, **options):
-            take_step(method.__name__)
-            return method(*arguments, **options)
-
-        return call
-
     sys.addaudithook(watch)
-    for name in ("create", "create_write_transaction", "create_checkpoint"):
-        setattr(DeltaTable, name, stepping(getattr(DeltaTable, name)))

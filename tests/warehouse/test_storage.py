@@ -77,10 +77,10 @@ def test_a_job_that_fails_between_tables_shows_nothing(house, monkeypatch):
 
     def fail_at_runs(table, *arguments):
         if table.name == "runs":
-            raise RuntimeError("power cut")
+            raise KeyboardInterrupt
         return commit(table, *arguments)
 
-    with monkeypatch.context() as patch, pytest.raises(RuntimeError):
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(delta, "set_files", fail_at_runs)
         detect(house, "gridwatch")
     assert len(pl.read_delta(str(house / "tables" / "tick_scores"))) > 0
