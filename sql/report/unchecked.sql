@@ -23,7 +23,7 @@ select
         as flows_scored_share,
     (
         select listed(list_sort(list_distinct(list(parse_filename(path)))))
-        from ingested_files
+        from data_changes
         join analyses using (kind)
-        where run_id > last_run_id and rows_added + rows_corrected > 0 and first_at < $end and last_at >= $start
+        where run_id > last_run_id and first_at < $end and last_at >= $start
     ) as later_files

@@ -5,7 +5,8 @@ import os
 import select
 import shutil
 import subprocess
-from contextlib import contextmanager
+import time
+from contextlib import contextmanager, suppress
 
 import pytest
 
@@ -40,6 +41,43 @@ class Browser:
 
     def evaluate(self, script):
         return self.call("Runtime.evaluate", expression=script, awaitPromise=True)["result"].get("value")
+
+    def wait_for(self, condition):
+        """Until the script is true, in whatever page is then open."""
+        for _ in range(300):
+            with suppress(AssertionError):  # The page may be changing.
+                if self.evaluate(condition):
+                    return
+            time.sleep(0.1)
+        raise AssertionError(f"never true: {condition}")
+
+    def point_in(self, selector, across=0.5):
+        """A point of the element, which is first brought into view."""
+        box = json.loads(
+            self.evaluate(
+                f"{{const part = document.querySelector({selector!r}); part.scrollIntoView({{block: 'center'}});"
+                " JSON.stringify(part.getBoundingClientRect())}"
+            )
+        )
+        return {"x": box["x"] + across * box["width"], "y": box["y"] + box["height"] / 2}
+
+    def mouse(self, action, point, **more):
+        self.call("Input.dispatchMouseEvent", type=f"mouse{action}", **point, **more)
+
+    def drag(self, start, end):
+        self.mouse("Moved", start)
+        self.mouse("Pressed", start, button="left", buttons=1, clickCount=1)
+        if end != start:
+            self.mouse("Moved", end, button="left", buttons=1)
+        self.mouse("Released", end, button="left", clickCount=1)
+
+    def swipe(self, start, end):
+        for action, points in [("Start", [start]), ("Move", [end]), ("End", [])]:
+            self.call("Input.dispatchTouchEvent", type=f"touch{action}", touchPoints=points)
+
+    def click(self, selector):
+        point = self.point_in(selector)
+        self.drag(point, point)
 
     def sent(self, *methods):
         return [event["params"] for event in self.events if event.get("method") in methods]

@@ -1,12 +1,12 @@
 """Evidence for an event in the readings: the values around it, and its part of the grid."""
 
 from dataclasses import replace
-from datetime import UTC, timedelta
+from datetime import UTC, datetime, timedelta
 
 from ....warehouse.period import Period
 from ..drawings.charts import Chart, line_chart, time_axis
 from ..drawings.grid import draw_grid
-from ..reader import Code, Reader, Row
+from ..reader import Answer, Code, Reader, Row
 from ..span import bounds, step_us
 from .evidence import Evidence
 from .timeline import switching_marks
@@ -31,8 +31,8 @@ def reading_evidence(reader: Reader, event: Row) -> Evidence | None:
         return None
     evidence, onset = Evidence(), event["started_at"].astimezone(UTC)
     of_event = {"sensor_id": event["sensor_id"], "onset": onset}
-    (pace,) = evidence.rows(reader.ask("reading_step", Period(onset - _NEAR, onset + _NEAR), **of_event))
-    step = timedelta(seconds=pace["step_s"] or 3600)
+    step, pace = reading_step(reader, event["sensor_id"], onset)
+    evidence.answers.append(pace)
     margin = max(_MARGIN_TICKS * step, timedelta(seconds=1))
     lasted = (event["ended_at"] or event["detected_at"]).astimezone(UTC) - onset
     window = Period(onset - margin, onset + min(lasted, _LONGEST_MARGINS * margin) + margin)
@@ -62,6 +62,14 @@ def reading_evidence(reader: Reader, event: Row) -> Evidence | None:
         evidence.charts = [_chart(reader, evidence, event, quantity, terminals[:_TERMINALS], window)]
     _add_grid(reader, evidence, event, terminals)
     return evidence
+
+
+def reading_step(reader: Reader, sensor_id: str, onset: datetime) -> tuple[timedelta, Answer]:
+    """The usual time between the sensor's readings."""
+    answer = reader.ask(
+        "reading_step", Period(onset - _NEAR, onset + _NEAR), sensor_id=sensor_id, onset=onset
+    )
+    return timedelta(seconds=answer.rows[0]["step_s"] or 3600), answer
 
 
 def _largest_jump(terminals: list[Row]) -> float:

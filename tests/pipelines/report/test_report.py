@@ -371,7 +371,9 @@ def test_a_night_is_not_quiet_if_it_was_hardly_checked_or_has_changed_since(hous
     detect(house, "gridwatch")
     assert "A quiet night" in read(house)
     ingest_frame(house, steady(t100=90), "corrections")
-    assert "Loaded after the last analysis: house-corrections" in words(read(house), "attention")
+    assert "Loaded or taken back after the last analysis: house-corrections" in words(
+        read(house), "attention"
+    )
     assert "A quiet night" not in read(house)
 
 
