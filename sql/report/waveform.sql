@@ -1,4 +1,4 @@
--- One row: the lowest and highest sample of one of the sensor's channels, in one of 400 equal steps.
+-- One row: the lowest and highest sample of one of the bay's currents or voltages, in one of 400 equal steps.
 with blocks as (
     select block, offsets_s
     from waveform_times
@@ -8,7 +8,7 @@ with blocks as (
 channels as (
     select channel, quantity, phase, unit
     from waveform_channels
-    where record_id = $record_id and sensor_id = $sensor_id
+    where record_id = $record_id and sensor_id = if(quantity = 'voltage', $voltage_sensor_id, $current_sensor_id)
     order by channel
     limit 6
 ),

@@ -36,6 +36,7 @@ class Chart:
     onset: float | None = None
     end: float | None = None
     marks: list[Tick] = field(default_factory=list)
+    flags: list[Tick] = field(default_factory=list)  # Moments that are named on the chart, such as a trip.
     dots: list[tuple[float, float]] = field(default_factory=list)
 
 
