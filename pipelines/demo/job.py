@@ -8,12 +8,13 @@ from ...warehouse import Folder, GridhouseError, Warehouse
 from ..common.progress import warn
 from ..report import report
 from ..report.job import DEMO_INPUTS
-from . import feeder, grid, meters, pmus
+from . import feeder, grid, meters, pmus, relays
 from .analyses import analyse
 
 _PARTS = {
     "a transmission grid": grid.add,
     "PMUs that see an oscillation": pmus.add,
+    "relays at both ends of a faulted line": relays.add,
     "a feeder with inverters": feeder.add,
     "a fleet of smart meters": meters.add,
 }
@@ -38,6 +39,6 @@ def demo(warehouse: Folder) -> Iterator[object]:
     warn("Analysing. The first run also compiles the detectors.")
     yield from analyse(path)
     yield (
-        "All of this data is simulated, with line outages, bad sensors, an oscillation, a feeder fault, an attack\n"
+        "All of this data is simulated, with line outages, bad sensors, an oscillation, two faults, an attack\n"
         f"on an inverter and faulty meters planted in it. Open the report of its last day:\n  {report(path)}"
     )

@@ -19,11 +19,11 @@ def add(warehouse: Path, inputs: Path) -> None:
     (outage,) = sql(warehouse, model.step("demo/faulted_line"))
     ohms = complex(outage["r_ohm"], outage["x_ohm"])
     line = Line(round(ohms.imag / _OHMS_PER_KM, 1), ohms, _ZERO_OVER_POSITIVE * ohms)
-    ends = f"bus {outage['from_bus_id']}", f"bus {outage['to_bus_id']}"
+    ends = outage["near_name"], outage["far_name"]
     fault = LineFault(ends, line, outage["base_kv"], outage["started_at"] - timedelta(seconds=4), _SHARE)
     records = simulate_line_fault(inputs, fault)
     row = {
-        "line_id": f"line {outage['branch_id']}",
+        "line_id": "–".join(ends),
         "sensor_id": ends[0],
         "remote_sensor_id": ends[1],
         "length_km": line.length_km,
@@ -34,7 +34,12 @@ def add(warehouse: Path, inputs: Path) -> None:
         "branch_id": outage["branch_id"],
     }
     labels = [
-        {"record_id": end.record.stem, "started_at": onset.isoformat(), "ended_at": cleared.isoformat(), "kind": "fault"}
+        {
+            "record_id": end.record.stem,
+            "started_at": onset.isoformat(),
+            "ended_at": cleared.isoformat(),
+            "kind": "fault",
+        }
         for end in records
         for onset, cleared in end.faults
     ]

@@ -118,7 +118,7 @@ METHODS = {
         ".waveforms.cycle",
         "waveforms",
         (_RECORDS,),
-        ("waveforms", "feeder"),
+        ("waveforms", "feeder", "lines", "grid", "aliases"),
         "Faults and other disturbances in waveforms",
     ),
     "congo2": Method(

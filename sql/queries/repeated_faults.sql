@@ -3,7 +3,7 @@
 -- the feeder's section, or the sensor. Both ends' records of a fault, and its recloses, count once.
 with placed as (
     select
-        incident_id,
+        event_id,
         started_at,
         phases,
         coalesce(if(distance_km is null, location, line_id), faults.sensor_id) as place,
@@ -11,20 +11,21 @@ with placed as (
         if(faults.sensor_id = lines.sensor_id, distance_km, length_km - distance_km) as km,
         uncertainty_km
     from faults
-    join incident_events using (event_id)
+    join (select event_id, same_as_event_id from events) using (event_id)
     left join lines using (line_id)
-    where position is null or position in ('on_line', 'far_end')
-    qualify row_number() over (partition by incident_id, place order by uncertainty_km, started_at, event_id) = 1
+    where coalesce(position, 'on_line') in ('on_line', 'far_end')
+        and not is_reclose
+        and (same_as_event_id is null or faults.sensor_id = lines.sensor_id)
 ),
 
 stepped as (
     select *, km - lag(km) over along > uncertainty_km + lag(uncertainty_km) over along as is_apart
     from placed
-    window along as (partition by place, measured_from order by km, incident_id)
+    window along as (partition by place, measured_from order by km, event_id)
 ),
 
 clustered as (
-    select *, count(*) filter (is_apart) over (partition by place, measured_from order by km, incident_id) as cluster
+    select *, count(*) filter (is_apart) over (partition by place, measured_from order by km, event_id) as cluster
     from stepped
 )
 

@@ -133,11 +133,18 @@ def test_dynwatch_scores_equal_the_stored_ones(demo_house):
 
 
 def test_fault_currents(answer, planted, demo_house):
-    (fault,) = answer("fault_currents").rows(named=True)
+    (fault,) = answer("fault_currents").drop_nulls("location").rows(named=True)
     assert fault["location"] == planted("feeder/labels.csv").filter(kind="fault")["location"].item()
     assert fault["clearing_ms"] == pytest.approx(120, abs=8)
-    ((peak,),) = rows(demo_house, "select max(abs(value)) from waveform_samples where quantity = 'current'")
+    currents = f"from waveform_samples where quantity = 'current' and record_id = '{fault['record_id']}'"
+    ((peak,),) = rows(demo_house, f"select max(abs(value)) {currents}")
     assert fault["current_rms"] == pytest.approx(peak / np.sqrt(2), rel=0.05)
+
+
+def test_the_demo_has_no_slow_breaker_and_no_repeated_fault(answer):
+    """Its reclose and its far end are the same fault. test_line_faults.py has some of each."""
+    assert answer("slow_breakers").sort("trips").select("trips", "is_slow").rows() == [(1, False), (2, False)]
+    assert answer("repeated_faults").is_empty()
 
 
 def test_meters_to_visit(answer, planted):

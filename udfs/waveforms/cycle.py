@@ -209,8 +209,8 @@ class _Scanner:
         first = max(stop - round(3.5 * self.period), 0)
         currents, offsets = self.samples[channels, first:stop], self.offsets[first:stop]
         surge = last_surge(currents, levels, self.period) or 0
-        # Where the neutral is not solidly earthed, the fault outlasts the first discharge.
-        is_earthed = offsets[-1] - fault.shift.last_s < self.cycle_s
+        # Where the neutral is not solidly earthed, the fault may outlast its large current.
+        is_earthed = offsets[-1] - fault.shift.last_s < 1.5 * self.cycle_s
         if len(offsets) - surge > after_cycles * self.period and not is_earthed:
             stopped_s = offsets[current_stop(currents, surge, self.period)] if surge else fault.onset_s
             cleared_s = max(float(stopped_s), fault.shift.last_s - self.cycle_s, fault.detected_s)
@@ -218,15 +218,18 @@ class _Scanner:
 
     def _watch_short_circuit(self, episode: Episode, seen: Differences) -> None:
         """One that strikes during a swing, a sag or an earth fault has an onset of its own."""
-        is_current = ~self.layout.is_voltage
-        load = np.maximum(episode.rms, self.quiet.limits).max(initial=0, where=is_current)
-        least = np.maximum(2 * load, 3 * np.sqrt(self.changes[-3]))
-        has_jumped = is_current & (np.sqrt(seen.mean_square) > least)
-        if has_jumped.any():
-            is_over = has_jumped[:, None] & (np.abs(seen.values) > least[:, None])
-            self._begin(
-                self._episode(seen, is_over, float((least / self.quiet.limits)[has_jumped].min()) / 2)
-            )
+        load = np.maximum(episode.rms, self.quiet.limits).max(initial=0, where=~self.layout.is_voltage)
+        if struck := self._episode_at_step(seen, 2 * load):
+            self._begin(struck)
+
+    def _episode_at_step(self, seen: Differences, least: float) -> Episode | None:
+        """One from where a current's difference jumps well above what it has been, and above `least`."""
+        levels = np.maximum(np.maximum(least, self.quiet.limits), 3 * np.sqrt(self.changes[-3]))
+        has_jumped = ~self.layout.is_voltage & (np.sqrt(seen.mean_square) > levels)
+        if not has_jumped.any():
+            return None
+        is_over = has_jumped[:, None] & (np.abs(seen.values) > levels[:, None])
+        return self._episode(seen, is_over, float((levels / self.quiet.limits)[has_jumped].min()) / 2)
 
     @property
     def _sudden(self) -> FloatArray:
@@ -242,8 +245,7 @@ class _Scanner:
             self.reclosure.complete_first_cycle(seen.values, round(self.period))
             self._begin(self.reclosure)
         else:
-            is_over = seen.is_over & ~self.layout.is_voltage[:, None]
-            self.reclosure = self._episode(seen, is_over, 1) if is_over.any() else None
+            self.reclosure = self._episode_at_step(seen, 0)
 
     def _follow(self, episode: Episode, seen: Differences, rms: FloatArray, stop: int) -> None:
         self.age += 1

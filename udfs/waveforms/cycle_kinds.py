@@ -13,12 +13,13 @@ from .layout import Layout
 INTERRUPTION_PU, SAG_PU, SWELL_PU = 0.1, 1 - BAND, 1 + BAND
 INVOLVED_SHARE = 0.5  # Of the worst phase's change, from which another phase is involved too.
 FOLLOWING_RATIO = 3  # A load's current changes by less than this many times its voltage's share.
-_SUDDEN_SHARE = 0.3  # Of a fault's rise in current, that comes within a cycle. A swing's takes many.
+_SUDDEN_SHARE = 0.5  # Of a fault's rise in current, that comes within a cycle. A swing's takes many.
 _DEAD_VOLTAGE = 0.2  # Of the live value. A neighbouring circuit can induce nearly this much.
 _DEAD_CURRENT = 0.05
 _INRUSH_PU = 0.8  # Energising a transformer does not take the voltage lower.
 _TRANSMISSION_VOLTS = 30_000  # To earth. Above this, no load steps on one or two phases alone.
-_POLE_SCATTER = 2  # Observations that can look unbalanced because a breaker's poles move a few ms apart.
+# Observations that a passing transient can spoil: poles that close a few ms apart, or a cable's discharge.
+_PASSING = 2
 
 
 @dataclass(kw_only=True)
@@ -44,7 +45,7 @@ class Course:
         self._is_current = ~self.layout.is_voltage
         self._latest, self._sudden = self.rms, np.zeros(len(self.rms))
         self._is_inrush = np.zeros(len(self.rms), bool)
-        self._unbalanced = 0  # Observations in a row.
+        self._faulted = 0  # Observations in a row, until they are too many to be passing.
 
     def observe(self, cycle: Cycle, sudden: FloatArray) -> None:
         """Take in one more cycle. `sudden` is how much of each channel's recent change came as a step."""
@@ -53,13 +54,15 @@ class Course:
         self._sudden = np.maximum(self._sudden, sudden)
         self.came_alive |= cycle.is_waveform & (rms > self.limits) & self._is_dead(self.rms, rms)
         self.is_supply = self.is_supply & ~self.came_alive
-        self._is_inrush = cycle.is_inrush & ~self.was_live
-        if not self.is_switched_off and not self.is_fault:  # The inrush when a supply returns is no fault.
-            self._unbalanced = self._unbalanced + 1 if self._is_unbalanced_fault(rms) else 0
-            self.is_fault = self._unbalanced > _POLE_SCATTER or self._is_surge(
-                self.lowest, self.highest, self._sudden
-            )
+        np.copyto(self._is_inrush, cycle.is_inrush & ~self.was_live, where=rms > 0.7 * self.highest)
         self.shift.observe(cycle)
+        # The inrush when a supply returns is no fault.
+        if not self.is_switched_off and self._faulted <= _PASSING:
+            is_faulted = self._is_unbalanced_fault(rms) or self.is_faulted(rms, self._sudden)
+            self._faulted = self._faulted + 1 if is_faulted else 0
+            # Even half a cycle of fault current counts, unless it only discharged a phase that is now earthed.
+            is_brief = self.is_fault or self._is_surge(self.lowest, self.highest, self._sudden)
+            self.is_fault = self._faulted > _PASSING or (is_brief and self.shift.channel is None)
         self.swing.observe(rms, sudden, float(self._per_unit(rms).min(initial=np.inf)))
         is_lost = (rms < INTERRUPTION_PU * self.rms).astype(float)
         self.is_interrupted |= bool((self.layout.sensor_means(is_lost, self.is_supply) == 1).any())

@@ -1,37 +1,22 @@
-"""Measuring each fault from the samples around it, and locating it on its line."""
+"""Measuring each fault from the samples around it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from ....udfs.waveforms.clearing import current_return, size_between
 from ....udfs.waveforms.cycle_episodes import Episode
 from ....udfs.waveforms.fault_distance import (
-    Line,
-    Location,
-    from_both_ends,
-    from_one_end,
     is_ahead,
     is_usable,
 )
 from ....udfs.waveforms.fault_phasors import BEFORE_CYCLES, DURING_CYCLES, FaultPhasors, fault_phasors
-from ....warehouse import model
-from ....warehouse.connection import fetch_records
-from ....warehouse.run import Run
 from ....warehouse.snapshot import Snapshot
-from ...common.progress import warn
-from ...common.waveform_records import Record, lines_by_sensor, read_between
+from ...common.waveform_records import Record, read_between
 
 LONGEST_DEAD_TIME_S = 180.0  # A later closing is by hand, and no part of the fault.
 _FED_SHARE = 0.3  # Of the largest change in current. A line that carries less is not the faulted one.
 _OPEN_SHARE = 0.25  # Of the load before. An open pole carries nothing, but the recorder's noise remains.
-_LOCATIONS = pa.schema(
-    {"number": pa.int64(), "other_number": pa.int64(), "position": pa.string(), "method": pa.string()}
-    | dict.fromkeys(("share", "uncertainty", "resistance_ohm"), pa.float64())
-)
 
 
 @dataclass(frozen=True)
@@ -129,37 +114,3 @@ def _with_sequel(
         return found
     least = max(_OPEN_SHARE * load, float(fault.limits[channel]))
     return replace(found, is_dead_after=True, returned_s=current_return(offsets, current, least, cycle_s))
-
-
-def locations(run: Run, faults: Sequence[Measured | None], tolerance_s: float) -> pa.Table:
-    """A row for each of `_findings` that is a fault at the end of a line. `faults` are in the order of its numbers."""
-    rows: list[dict[str, Any]] = []
-    lines, unusable = lines_by_sensor(run.db), set()
-    limits = {"tolerance_s": tolerance_s, "longest_dead_time_s": LONGEST_DEAD_TIME_S}
-    for end in fetch_records(run.db, model.step("detect/fault_ends"), limits):
-        numbers = end["number"], end["other_number"]
-        near, far = (fault.phasors if n is not None and (fault := faults[n]) else None for n in numbers)
-        line = lines[end["sensor_id"]]
-        if near and not is_usable(near):
-            unusable.add(end["sensor_id"])
-        # Both ends work from the line's first, so that their distances add up to its length.
-        found = (
-            _located(near, far, line) if end["is_first"] or not far else _mirrored(_located(far, near, line))
-        )
-        rows.append(end | (vars(found) if found else {}))
-    for sensor_id in sorted(unusable):
-        warn(
-            f"{sensor_id} gives no distance: it needs three voltages in primary values, 120 degrees apart. "
-            "Check its channels in waveform_channels."
-        )
-    return pa.Table.from_pylist(rows, _LOCATIONS)
-
-
-def _located(near: FaultPhasors | None, far: FaultPhasors | None, line: Line) -> Location | None:
-    if near and far:
-        return from_both_ends(near, far, line)
-    return from_one_end(near, line) if near else far and _mirrored(from_one_end(far, line))
-
-
-def _mirrored(location: Location | None) -> Location | None:
-    return location and location.from_other_end

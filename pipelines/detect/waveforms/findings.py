@@ -14,7 +14,8 @@ from ....warehouse.run import Run
 from ...common.progress import warn
 from ...common.waveform_records import Record, records_in
 from ...common.workers import on_workers, shared_out
-from .faults import LONGEST_DEAD_TIME_S, Measured, locations
+from .faults import LONGEST_DEAD_TIME_S, Measured
+from .locating import locations
 
 _Result = TypeVar("_Result")
 _LEAST_PERIOD = 7  # Samples a cycle.
@@ -99,12 +100,13 @@ def store_findings(
     rows = [(vars(f.fault) if f.fault else {}) | vars(f) | {"number": n} for n, f in enumerate(findings)]
     run.db.register("_found", pa.Table.from_pylist(rows, _COLUMNS))
     _keep(run, "_findings", "waveform_event_ids", own)
-    run.db.register("_locations", locations(run, [finding.fault for finding in findings], clock_tolerance_s))
+    phasors = [finding.fault and finding.fault.phasors for finding in findings]
+    run.db.register("_locations", locations(run.db, phasors, clock_tolerance_s))
     _keep(run, "_faults", "fault_measurements", {"longest_dead_time_s": LONGEST_DEAD_TIME_S})
     _keep(run, "_events", "waveform_findings", own)
     selections = {
         "events": "* exclude (record_started_at, sensor_ids, contributions) from _events",
-        "fault_measurements": "* exclude (distance_km, branch_id, same_as_event_id) from _faults",
+        "fault_measurements": "* exclude (distance_km, branch_id, same_as_event_id, closing_event_id) from _faults",
         "waveform_contributions": "event_id, method, record_id, record_started_at,"
         " unnest(sensor_ids) as sensor_id, unnest(contributions) as contribution from _events",
     }

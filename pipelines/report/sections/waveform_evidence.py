@@ -1,12 +1,13 @@
 """Evidence for an event in a waveform record: the samples around it, what the protection did, and the feeder."""
 
+import math
 from dataclasses import replace
 from datetime import UTC
 from itertools import groupby
 
 from ....warehouse.period import Period
 from ..drawings.charts import Chart, Tick, line_chart, number_axis
-from ..drawings.feeder import MOST_SENSORS, draw_feeder
+from ..drawings.feeder import MOST_SENSORS, draw_feeder, draw_line
 from ..reader import Reader, Row
 from .evidence import Evidence
 
@@ -28,9 +29,15 @@ def waveform_evidence(reader: Reader, event: Row) -> Evidence | None:
     own = Period.spanning(began, began)
     onset_s, end_s, record_s = (
         (moment - began).total_seconds()
-        for moment in (event["started_at"], event["ended_at"] or records[0]["ended_at"], records[0]["ended_at"])
+        for moment in (
+            event["started_at"],
+            event["ended_at"] or records[0]["ended_at"],
+            records[0]["ended_at"],
+        )
     )
-    faults = evidence.rows(reader.ask("fault", event_id=event["event_id"])) if event["kind"] == "fault" else []
+    faults = (
+        evidence.rows(reader.ask("fault", event_id=event["event_id"])) if event["kind"] == "fault" else []
+    )
     fault = faults[0] if faults else {}
     sensors = {"current": event["sensor_id"], "voltage": fault.get("voltage_sensor_id") or event["sensor_id"]}
 
@@ -38,12 +45,16 @@ def waveform_evidence(reader: Reader, event: Row) -> Evidence | None:
         first_s = round(max(onset_s - _MARGIN_CYCLES * cycle_s, 0), 6)
         last_s = round(min(wanted_s, max(record_s, onset_s + cycle_s)), 6)
         given = {"record_id": event["record_id"], "first_s": first_s, "last_s": last_s}
-        samples = evidence.rows(reader.ask("waveform", own, **given, **{f"{q}_sensor_id": s for q, s in sensors.items()}))
+        samples = evidence.rows(
+            reader.ask("waveform", own, **given, **{f"{q}_sensor_id": s for q, s in sensors.items()})
+        )
         axis = number_axis(1000 * (first_s - onset_s), 1000 * (last_s - onset_s), " ms")
         charts = {}
         for quantity, group in groupby(samples, lambda row: row["quantity"]):
             rows = list(group)
-            title = f"{quantity.capitalize()} at {sensors[quantity]}" + (f", {rows[0]['unit']}" if rows[0]["unit"] else "")
+            title = f"{quantity.capitalize()} at {sensors[quantity]}" + (
+                f", {rows[0]['unit']}" if rows[0]["unit"] else ""
+            )
             chart = line_chart(title, axis, _series(rows, onset_s))
             charts[quantity] = replace(chart, onset=0, end=1000 * (end_s - onset_s))
         return charts
@@ -51,15 +62,19 @@ def waveform_evidence(reader: Reader, event: Row) -> Evidence | None:
     swinging_s = end_s if event["kind"] == "power_swing" else 0  # A swing shows only in its envelope.
     shown_s = max(min(end_s, onset_s + _LONGEST_CYCLES * cycle_s), swinging_s)
     charts = charts_until(shown_s + _MARGIN_CYCLES * cycle_s)
-    evidence.charts += [_flagged(chart, _operations(fault) if q == "current" else []) for q, chart in charts.items()]
+    evidence.charts += [
+        _flagged(chart, _operations(fault) if q == "current" else []) for q, chart in charts.items()
+    ]
     if not charts:
         evidence.notes.append("The samples of this record are not in the warehouse.")
-    elif fault.get("dead_time_s") and (reclosed_s := end_s + fault["dead_time_s"]) < record_s:
-        if whole := charts_until(reclosed_s + _AFTER_RECLOSE_S).get("current"):
-            flags = [(1000 * (reclosed_s - onset_s), _reclose(fault))]
-            evidence.charts.append(replace(whole, title=f"{whole.title}, through the reclose", flags=flags))
+    reclosed_s = end_s + (fault.get("dead_time_s") or math.inf)
+    if reclosed_s < record_s and (whole := charts_until(reclosed_s + _AFTER_RECLOSE_S).get("current")):
+        flags = [(1000 * (reclosed_s - onset_s), _reclose(fault))]
+        evidence.charts.append(replace(whole, title=f"{whole.title}, through the reclose", flags=flags))
     evidence.facts += _facts(fault, event["sensor_id"]) if fault else []
-    if shares := evidence.rows(reader.ask("feeder_shares", own, event_id=event["event_id"])):
+    if fault.get("distance_km") is not None and fault["length_km"]:
+        evidence.feeder = draw_line(fault, event["sensor_id"])
+    elif shares := evidence.rows(reader.ask("feeder_shares", own, event_id=event["event_id"])):
         evidence.feeder = draw_feeder(shares, event["sensor_id"])
         if len(shares) > MOST_SENSORS:
             evidence.notes.append(f"Only the {MOST_SENSORS} sensors with the largest shares are drawn.")
@@ -91,9 +106,14 @@ def _facts(fault: Row, sensor_id: str) -> list[tuple[str, str]]:
     facts = []
     if fault["distance_km"] is not None:
         distance = f"{fault['distance_km']:.1f} ± {max(fault['uncertainty_km'], 0.1):.1f} km"
-        facts += [(f"Distance from {sensor_id}", distance), ("Located from", _METHODS[fault["location_method"]])]
+        facts += [
+            (f"Distance from {sensor_id}", distance),
+            ("Located from", _METHODS[fault["location_method"]]),
+        ]
     if fault["resistance_ohm"] is not None:
-        bound = "" if fault["location_method"] == "both_ends" else "up to "  # Infeed from the far end swells it.
+        bound = (
+            "" if fault["location_method"] == "both_ends" else "up to "
+        )  # Infeed from the far end swells it.
         facts.append(("Fault resistance", f"{bound}{fault['resistance_ohm']:.1f} Ω"))
     if fault["current_a"] is not None:
         remark = ", with the current transformer saturated" if fault["is_saturated"] else ""
@@ -104,4 +124,6 @@ def _facts(fault: Row, sensor_id: str) -> list[tuple[str, str]]:
         "Clearing time": fault["clearing_s"],
         f"Dead time ({_reclose(fault)})": fault["dead_time_s"],
     }
-    return facts + [(name, f"{1000 * seconds:,.0f} ms") for name, seconds in times.items() if seconds is not None]
+    return facts + [
+        (name, f"{1000 * seconds:,.0f} ms") for name, seconds in times.items() if seconds is not None
+    ]

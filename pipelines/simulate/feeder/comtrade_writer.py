@@ -53,7 +53,10 @@ def write_comtrade(
         for number, (i, step) in enumerate(zip(inputs, steps, strict=True), 1)
     )
     time = f"{start:%d/%m/%Y,%H:%M:%S.%f}"
-    opening = ["Simulated feeder,gridhouse simulate,1999", f"{len(inputs) + len(signals)},{len(inputs)}A,{len(signals)}D"]
+    opening = [
+        "Simulated feeder,gridhouse simulate,1999",
+        f"{len(inputs) + len(signals)},{len(inputs)}A,{len(signals)}D",
+    ]
     statuses = (f"{number},{name},,,0" for number, name in enumerate(signals, 1))
     closing = [f"{nominal_hz:g}", "1", f"{rate_hz:.12g},{count}", time, time, "BINARY", "1"]
     path.write_text("\n".join([*opening, *channels, *statuses, *closing, ""]), "ascii", newline="\r\n")

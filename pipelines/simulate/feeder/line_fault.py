@@ -20,7 +20,7 @@ _TRIP_S = (0.018, 0.026)  # From the onset, at each end.
 _PARTING_S = 0.022  # From the trip. Each pole's current then stops at its next zero.
 _DEAD_TIME_S = 0.5
 _SHORT_CIRCUIT_A = (14_000, 9_000)  # Of the two buses.
-_LOAD_A = 250
+_LOAD_A = 100
 _OFFSET_DECAY_S = 0.025
 _NOISE = 0.0005  # Of each channel's peak.
 
@@ -68,7 +68,7 @@ def _states(fault: LineFault, end: int) -> tuple[ComplexArray, ...]:
 
 def _record(folder: Path, fault: LineFault, end: int) -> Simulated:
     seconds = np.arange(round(_DURATION_S * _RATE_HZ)) / _RATE_HZ
-    turning = np.sqrt(2) * np.exp(2j * np.pi * fault.frequency_hz * (seconds - _ONSET_S) - 0.5j)
+    turning = np.sqrt(2) * np.exp(2j * np.pi * fault.frequency_hz * (seconds - _ONSET_S) + 0.9j)
     healthy, from_both, alone, opened = (np.outer(state, turning).real for state in _states(fault, end))
     samples, spans = healthy, []
     trip, closed = np.zeros(len(seconds), bool), np.ones(len(seconds), bool)
@@ -81,8 +81,15 @@ def _record(folder: Path, fault: LineFault, end: int) -> Simulated:
         closed = np.where(seconds >= onset_s, seconds < cleared_s + 0.004, closed)
         spans.append((onset_s, cleared_s))
     peaks = np.repeat(np.abs(samples).reshape(2, -1).max(axis=1), 3)
-    samples += _NOISE * np.abs(healthy).max(axis=1, keepdims=True) * np.random.default_rng(end).normal(size=samples.shape)
-    sensor_id, start = fault.sensor_ids[end], fault.started_at + timedelta(seconds=end * fault.clock_error_s - _ONSET_S)
+    samples += (
+        _NOISE
+        * np.abs(healthy).max(axis=1, keepdims=True)
+        * np.random.default_rng(end).normal(size=samples.shape)
+    )
+    sensor_id, start = (
+        fault.sensor_ids[end],
+        fault.started_at + timedelta(seconds=end * fault.clock_error_s - _ONSET_S),
+    )
     inputs = [Input(sensor_id, "AV"[n // 3], "ABC"[n % 3], 1.05 * peak) for n, peak in enumerate(peaks)]
     path = folder / f"relay-{end + 1}.cfg"
     signals = {"TRIP": trip, "52A": closed}
@@ -91,13 +98,22 @@ def _record(folder: Path, fault: LineFault, end: int) -> Simulated:
 
 
 def _with_fault(
-    seconds: FloatArray, before: FloatArray, faulted: FloatArray, opened: FloatArray, onset_s: float, parted_s: float
+    seconds: FloatArray,
+    before: FloatArray,
+    faulted: FloatArray,
+    opened: FloatArray,
+    onset_s: float,
+    parted_s: float,
 ) -> tuple[FloatArray, BoolArray]:
     """The samples with a fault from `onset_s` and an open breaker after it, and when the fault is fed."""
     first = int(np.searchsorted(seconds, onset_s))
     during = faulted.copy()
     # An inductive current cannot jump.
-    during[:3, first:] += np.outer((before - faulted)[:3, first], np.exp((onset_s - seconds[first:]) / _OFFSET_DECAY_S))
-    is_open = np.logical_or.accumulate((during[:3] * np.roll(during[:3], 1, axis=1) <= 0) & (seconds > parted_s), axis=1)
+    during[:3, first:] += np.outer(
+        (before - faulted)[:3, first], np.exp((onset_s - seconds[first:]) / _OFFSET_DECAY_S)
+    )
+    is_open = np.logical_or.accumulate(
+        (during[:3] * np.roll(during[:3], 1, axis=1) <= 0) & (seconds > parted_s), axis=1
+    )
     after = np.where(np.vstack([is_open, is_open]), opened, during)
     return np.where(seconds >= onset_s, after, before), (seconds >= onset_s) & ~is_open[0]

@@ -2,8 +2,8 @@
 select
     labels.started_at,
     branch_id,
-    from_bus_id,
-    to_bus_id,
+    coalesce(near.name, 'bus ' || from_bus_id) as near_name,
+    coalesce(far.name, 'bus ' || to_bus_id) as far_name,
     near.base_kv,
     r_pu * near.base_kv ^ 2 / base_mva as r_ohm,
     x_pu * near.base_kv ^ 2 / base_mva as x_ohm

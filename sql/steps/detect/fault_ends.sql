@@ -1,7 +1,8 @@
 -- One row: a fault in `_findings` at the end of a line, with the same fault at the other end if that was recorded.
--- The two clocks may differ by up to `$tolerance_s`.
+-- `model_id` is the grid model of that time. The two clocks may differ by up to `$tolerance_s`.
 with sightings as (
-    select number, line_id, sensor_id, is_first, phases, was_dead, epoch(record_started_at) + onset_s as at_s
+    select number, line_id, sensor_id, is_first, phases, was_dead, record_started_at,
+        epoch(record_started_at) + onset_s as at_s
     from _findings
     join line_ends using (sensor_id)
     where kind = 'fault'
@@ -57,7 +58,19 @@ partners as (
     select far_number, near_number from pairs
 )
 
-select number, other_number, sensor_id, is_first
+select
+    number,
+    other_number,
+    ends.sensor_id,
+    is_first,
+    line_id,
+    branch_id as given_branch,
+    (
+        select first(model_id order by valid_from desc nulls last)
+        from grid_snapshots
+        where valid_from is null or valid_from <= record_started_at
+    ) as model_id
 from ends
+join lines using (line_id)
 left join partners using (number)
 order by number;

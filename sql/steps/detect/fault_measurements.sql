@@ -58,7 +58,8 @@ sequels as (
         fault.number,
         arg_min(later.number, later_s) filter (later.kind = 'fault') as next_number,
         min(later_s) filter (later.kind = 'fault') as next_fault_s,
-        min(later_s) filter (later.was_dead) as energised_s
+        min(later_s) filter (later.was_dead) as energised_s,
+        arg_min(later.event_id, later_s) filter (later.was_dead) as closing_event_id
     from fault
     join found as later
         on later.sensor_id = fault.sensor_id
@@ -74,6 +75,7 @@ timed as (
         tripped_s,
         opened_s,
         next_number,
+        if(is_dead_after or opened_s is not null, closing_event_id, null) as closing_event_id,
         end_s is not null and (is_dead_after or opened_s is not null) as has_opened,
         -- The current knows best when the breaker closed, then its contact. A command may not have been obeyed.
         if(has_opened, coalesce(least(returned_s, energised_s), closed_s), null) as reclosed_s,
@@ -93,12 +95,6 @@ timed as (
 
 restrikes as (
     select next_number as number, min(event_id) as first_event_id from timed where not reclose_held group by 1
-),
-
-in_model as (
-    select line_id, branches.branch_id
-    from lines
-    join branches on branches.branch_id = coalesce(lines.branch_id, lines.line_id)
 )
 
 select
@@ -122,12 +118,12 @@ select
     uncertainty * length_km as uncertainty_km,
     nullif(resistance_ohm, 'nan') as resistance_ohm,
     share * length_km as distance_km,
-    if(share is not null, in_model.branch_id, null) as branch_id,
-    coalesce(first_event_id, other.event_id) as same_as_event_id
+    branch_id,
+    coalesce(first_event_id, other.event_id) as same_as_event_id,
+    closing_event_id
 from timed
 left join restrikes using (number)
 left join line_ends using (sensor_id)
 left join (select line_id, length_km from lines) using (line_id)
-left join in_model using (line_id)
 left join _locations using (number)
 left join (select number as other_number, event_id from _findings) as other using (other_number);

@@ -12,9 +12,13 @@ with explained as (
                 kind
             ) as kind
         ),
-        _faults.* exclude (event_id, record_id, record_started_at, current_a)
+        _faults.* exclude (event_id, record_id, record_started_at, current_a),
+        recloses.fault_event_id
     from _findings
     left join _faults using (event_id)
+    left join (
+        select closing_event_id as event_id, min(event_id) as fault_event_id from _faults group by closing_event_id
+    ) as recloses using (event_id)
 ),
 
 phrases as (
@@ -92,13 +96,16 @@ select
     abs(voltage_pu - 1) as depth_pu,
     distance_km,
     earth,
-    same_as_event_id,
+    coalesce(same_as_event_id, fault_event_id) as same_as_event_id,
     case kind
         when 'fault' then concat(
             fault_kind, fault_place, if(is_reclose, ', on reclosing', ''), amperes, clearing, tripping,
             if(position is null, voltage, ''), reclosing, '.'
         )
-        when 'switching' then concat(if(was_dead, 'Energised', 'Switched off'), seen, voltage, '.')
+        when 'switching' then concat(
+            case when fault_event_id is not null then 'Reclosed' when was_dead then 'Energised' else 'Switched off' end,
+            seen, voltage, '.'
+        )
         else concat(
             capitalised(replace(kind, '_', ' ')), ' on phase' || if(len(phases) > 1, 's ', ' ') || letters, seen,
             voltage, lasting, '.'

@@ -45,6 +45,16 @@ def test_the_report_shows_what_was_planted_with_its_evidence(demo_house):
     assert "Simulated data" in page
 
 
+def test_a_located_fault_and_the_outage_that_it_caused_are_one_incident(demo_house):
+    (line,) = planted(demo_house, "relays/lines.csv")
+    assert rows(
+        demo_house,
+        "select incidents.kind, incidents.branch_id, min(distance_km), count(*)"
+        " from faults join incident_events using (event_id) join incidents using (incident_id)"
+        " where line_id is not null group by incident_id, 1, 2",
+    ) == [("line_outage", line["branch_id"], pytest.approx(0.37 * float(line["length_km"]), rel=0.01), 3)]
+
+
 def test_a_second_run_starts_afresh(demo_house, house):
     shutil.copytree(demo_house, house)
     first = next(demo(house))
