@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..app import Again, Scheduler, ingest_app
+from ..app import Again, Config, Scheduler, ingest_app
 
 
 def _text(metavar: str, help_text: str) -> tuple[Any, None]:
@@ -48,6 +48,9 @@ TABLE_OPTIONS: dict[str, tuple[Any, Any]] = {
         None,
     ),
     "keep_last": _switch("--keep-last", "Of a file's rows with one key, keep the last, however many differ."),
+    "source": _text("NAME", "Use the options that are saved under this name in gridhouse.toml."),
+    "save_as": _text("NAME", "Save these options in gridhouse.toml, for --source and for inboxes."),
+    "config": (Config, None),
     "again": (Again, False),
     "scheduler": (Scheduler, None),
 }
@@ -56,12 +59,23 @@ TABLE_OPTIONS: dict[str, tuple[Any, Any]] = {
 def load(context: typer.Context, kind: str, files: list[Path], **options: Any) -> None:
     from ...pipelines.ingest import ingest
 
+    source, save_as = options.pop("source", None), options.pop("save_as", None)
+    config = options.pop("config", None) or Path("gridhouse.toml")
+    if source:
+        from ...pipelines.nightly.sources import with_saved_options
+
+        options = with_saved_options(source, kind, options, config)
     for result in ingest(context.obj, kind, files, **options):
         print(result)
         if options.get("dry_run"):
             print("".join(f"  {note}\n" for note in result.notes), end="")
     if options.get("dry_run"):
         print("This was a dry run. Nothing was loaded.")
+    if save_as:
+        from ...pipelines.nightly.sources import save_options
+
+        save_options(save_as, kind, options, config)
+        print(f"The options are saved in {config}. Use them again with --source {save_as}.")
 
 
 def table_command(

@@ -27,7 +27,7 @@ _TYPES = {str: 'text in quotes, such as "a"', list: "a list in [ ]", dict: "a ta
 _KEYS = {
     **dict.fromkeys(("warehouse", "timezone", "reports"), str),
     **dict.fromkeys(("methods", "inbox", "pmu", "export", "notify"), list),
-    **dict.fromkeys(("settings", "maintain"), dict),
+    **dict.fromkeys(("settings", "maintain", "source"), dict),
     "settle_s": float,
 }
 
@@ -38,6 +38,18 @@ class Export:
 
     query: str
     file: Path
+
+
+@dataclass(frozen=True)
+class Source:
+    """The saved options of a system whose exports are alike."""
+
+    kind: str
+    options: dict[str, Any]
+
+    def options_for(self, kind: str) -> dict[str, Any]:
+        require(kind == self.kind, f"That source's options are for {self.kind}, and not for {kind}.")
+        return self.options
 
 
 @dataclass(frozen=True)
@@ -53,6 +65,7 @@ class Config:
     maintain: dict[str, Any] = field(default_factory=dict)
     devices: tuple[Device, ...] = ()  # Only `watch` follows these.
     recipients: tuple[Recipient, ...] = ()
+    sources: dict[str, Source] = field(default_factory=dict)
 
     def folder(self, given: Folder | None) -> Path:
         """The warehouse that was given, or else the file's, the environment's or the default."""
@@ -76,7 +89,7 @@ def read_config(path: Folder = DEFAULT_PATH) -> Config:
     )
     with _placed(path.name):
         try:
-            given = tomllib.loads(_text(path.read_bytes()))
+            given = tomllib.loads(config_text(path.read_bytes()))
         except tomllib.TOMLDecodeError as error:
             raise GridhouseError(
                 f"{error}. Correct it. A Windows path goes in single quotes: 'C:\\inbox'."
@@ -84,7 +97,7 @@ def read_config(path: Folder = DEFAULT_PATH) -> Config:
         return _config(given, path.resolve().parent)
 
 
-def _text(content: bytes) -> str:
+def config_text(content: bytes) -> str:
     """A code page would be a guess, and a wrong one would garble folders' names and queries."""
     try:
         return content.decode(wide_encoding(content) or "utf-8-sig")
@@ -105,21 +118,32 @@ def _config(given: dict[str, Any], base: Path) -> Config:
     require(0 <= given.get("settle_s", 0) <= 3600, "settle_s must be 0 to 3,600.")
     plain: dict[str, Any] = {key: given[key] for key in ("timezone", "settings", "settle_s") if key in given}
     plain |= {key: _path(base, given[key]) for key in ("warehouse", "reports") if key in given}
+    sources = {name: _source(name, entry, base) for name, entry in given.get("source", {}).items()}
     return Config(
         **plain,
         methods=tuple(dict.fromkeys(given["methods"])) if "methods" in given else None,
-        inboxes=tuple(_inbox(entry, number, base) for number, entry in enumerate(given.get("inbox", []), 1)),
+        inboxes=tuple(_inbox(entry, n, base, sources) for n, entry in enumerate(given.get("inbox", []), 1)),
         devices=tuple(_device(entry, number, base) for number, entry in enumerate(given.get("pmu", []), 1)),
         exports=tuple(_export(entry, n, base) for n, entry in enumerate(given.get("export", []), 1)),
+        sources=sources,
         maintain=_maintain(given.get("maintain", {})),
         recipients=tuple(_recipient(entry, n, base) for n, entry in enumerate(given.get("notify", []), 1)),
     )
 
 
-def _inbox(entry: Any, number: int, base: Path) -> Inbox:
+def _source(name: str, entry: Any, base: Path) -> Source:
+    with _placed(f"[source.{name}]"):
+        _require_keys(entry, "kind")
+        return Source(entry["kind"], _ingest_options(entry, entry["kind"], ("kind",), base))
+
+
+def _inbox(entry: Any, number: int, base: Path, sources: dict[str, Source]) -> Inbox:
     with _placed(f"[[inbox]] {number}"):
         _require_keys(entry, "folder", "kind")
-        options = _ingest_options(entry, entry["kind"], ("folder", "kind"), base)
+        options = _ingest_options(entry, entry["kind"], ("folder", "kind", "source"), base)
+        if "source" in entry:
+            require_one_of(str(entry["source"]), sources, "source")
+            options = sources[entry["source"]].options_for(entry["kind"]) | options
         return Inbox(_path(base, entry["folder"]), entry["kind"], options)
 
 

@@ -8,15 +8,17 @@ from ....warehouse.connection import fetch_value
 from ....warehouse.run import Run
 from ....warehouse.upsert import Counts
 from ...common.tabular import SUFFIXES, Field, Layout, TableOptions, load_table, open_for
+from .groups import GROUP, within_group
 
 __all__ = ["SUFFIXES", "Options", "load"]
 
 FIELDS = (
     Field("code", "text", required=True, synonyms=("event_code", "event_type")),
+    GROUP,
     Field("protocol", "text"),
     Field("name", "text", required=True, synonyms=("event_name", "meaning")),
 )
-_LAYOUT = Layout("plain_code(code) as code, upper(protocol) as protocol, name")
+_LAYOUT = Layout(f"plain_code({within_group('code')}) as code, upper(protocol) as protocol, name")
 
 
 @dataclass(frozen=True)

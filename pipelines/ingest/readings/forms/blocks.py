@@ -1,4 +1,4 @@
-"""The quick way through a CSV file that is plain throughout: blocks parsed in threads, and written as they come.
+"""The quick way through a CSV or Parquet file that is plain throughout: blocks read in threads, written as they come.
 
 Ids are few, so each distinct set of them is checked once, by the general reader's own rules. At anything
 odd this gives up, and that reader takes the file from its start.
@@ -11,6 +11,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -27,11 +28,13 @@ from ..power import MAGNITUDES, MEASURES
 
 STORED_IDS = ("sensor_id", "terminal", "bus_id", "branch_id", "phase")
 _BLOCK_BYTES = 8 << 20
+_BLOCK_ROWS = 122_880  # Of Parquet. As many as DuckDB puts in a row group.
 _MOST_THREADS = 4  # One writer keeps up with no more.
 _EARLIEST_US, _LATEST_US = -2.2e15, 7.2e15  # About 1900 and 2200.
 _TIME, _TEXT = pa.timestamp("us", "UTC"), pa.dictionary(pa.int32(), pa.string())
 _SCHEMA = pa.schema({"ts": _TIME} | dict.fromkeys(STORED_IDS, _TEXT) | dict.fromkeys(MEASURES, pa.float64()))
 
+_Piece = TypeVar("_Piece")
 Ids = tuple[str | None, ...]
 
 
@@ -68,13 +71,17 @@ def stage_blocks(
     sources = {name: column.text for name, column in columns.items()}
     if not (table.rows_file and set(sources.values()) <= set(names)):
         raise NotPlain
-    parse = partial(_parsed, names, table.separator, sources, zone)
+    if table.is_parquet:
+        blocks = _parquet_blocks(table.rows_file[0], {n: c.indexes[0] for n, c in columns.items()}, zone)
+    else:
+        parse = partial(_parsed, names, table.separator, sources, zone)
+        blocks = _in_threads(parse, _blocks_of_lines(*table.rows_file))
     known: dict[Ids, Ids] = {}
     latest_us: dict[Ids, int] = {}
     rises, path, count, ends_us = True, run.scratch_path(), 0, []
     encodings = {"use_dictionary": STORED_IDS, "column_encoding": {"ts": "DELTA_BINARY_PACKED"}}
     with pq.ParquetWriter(path, _SCHEMA, store_schema=False, **encodings) as writer:
-        for block in _in_threads(parse, _blocks_of_lines(*table.rows_file)):
+        for block in blocks:
             if new := [place for place in block.places if place not in known]:
                 known |= zip(new, stored_ids(new), strict=True)
             if len(block.ts_us):
@@ -112,13 +119,13 @@ def _blocks_of_lines(path: Path, has_header: bool) -> Iterator[bytes]:
             yield block + rest
 
 
-def _in_threads(parse: Callable[[bytes], _Block], texts: Iterator[bytes]) -> Iterator[_Block]:
+def _in_threads(parse: Callable[[_Piece], _Block], pieces: Iterator[_Piece]) -> Iterator[_Block]:
     """In order, and with only a few in memory."""
     threads = min(os.cpu_count() or 1, _MOST_THREADS)
     waiting: deque[Future[_Block]] = deque()
     with ThreadPoolExecutor(threads) as pool:
-        for text in texts:
-            waiting.append(pool.submit(parse, text))
+        for piece in pieces:
+            waiting.append(pool.submit(parse, piece))
             if len(waiting) > threads + 1:
                 yield waiting.popleft().result()
         while waiting:
@@ -145,7 +152,47 @@ def _parsed(
             csv.ParseOptions(delimiter=separator, quote_char=False),
             conversions,
         )
-        read = {name: rows[source].combine_chunks() for name, source in sources.items()}
+    except pa.ArrowInvalid:
+        raise NotPlain from None
+    return _block({name: rows[source].combine_chunks() for name, source in sources.items()}, zone)
+
+
+def _parquet_blocks(path: Path, indexes: dict[str, int], zone: str | None) -> Iterator[_Block]:
+    """Typed columns are taken as they are, where that gives what their text would."""
+
+    def converted(batch: pa.RecordBatch) -> _Block:
+        return _block({name: _as_parsed(name, batch[column]) for name, column in columns.items()}, zone)
+
+    try:
+        names = pq.read_schema(path).names
+        columns = {name: names[index] for name, index in indexes.items()}
+        if len(set(names)) < len(names):
+            raise NotPlain
+        ids = [column for name, column in columns.items() if name in STORED_IDS]
+        with pq.ParquetFile(path, read_dictionary=ids, pre_buffer=False) as file:
+            batches = file.iter_batches(_BLOCK_ROWS, columns=list(columns.values()), use_threads=False)
+            yield from _in_threads(converted, batches)
+    except (pa.ArrowException, OSError):
+        raise NotPlain from None
+
+
+def _as_parsed(name: str, column: pa.Array) -> pa.Array:
+    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+    if name == "ts" and pa.types.is_timestamp(kind):
+        if kind.unit == "ns":
+            column = pa.array((column.cast(pa.int64()).to_numpy() + 500) // 1000, pa.timestamp("us", kind.tz))
+        return column.cast(pa.timestamp("us", kind.tz))
+    if name in MEASURES and (pa.types.is_floating(kind) or pa.types.is_integer(kind)):
+        # Through text, a 32-bit 0.1 stays 0.1, and does not become 0.10000000149.
+        return (column.cast(pa.string()) if kind == pa.float32() else column).cast(pa.float64())
+    if name in STORED_IDS and (kind in (pa.string(), pa.large_string()) or pa.types.is_integer(kind)):
+        coded = column.dictionary_encode()
+        return pa.DictionaryArray.from_arrays(coded.indices, coded.dictionary.cast(pa.string()), safe=False)
+    raise NotPlain
+
+
+def _block(read: dict[str, pa.Array], zone: str | None) -> _Block:
+    try:
         ts_us = _instants(read.pop("ts"), zone)
     except pa.ArrowInvalid:
         raise NotPlain from None

@@ -1,5 +1,6 @@
 """The plain form: one row per terminal and time, with the stored columns' own names."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 
@@ -75,7 +76,9 @@ def _ids(has: set[str]) -> str:
 
 def _staged(reader: TableReader, ids: str) -> tuple[DataFile, bool]:
     """The rows as they are written, and whether their keys are known to be distinct."""
-    if reader.looks_plain and not reader.options.missing:
+    options, has_zones = reader.options, bool(reader.columns["ts"].zone)
+    is_typed = reader.table.is_parquet and not (options.time_format or options.decimal or has_zones)
+    if (is_typed or reader.looks_plain) and not options.missing:
         with suppress(NotPlain):
             return _in_blocks(reader, ids)
     selected = f"ts, {ids}, {', '.join(MEASURES)}"
@@ -93,9 +96,10 @@ def _in_blocks(reader: TableReader, ids: str) -> tuple[DataFile, bool]:
             raise NotPlain
         return found
 
-    zone = reader.zone(TS)
+    # The text of a time has an offset if the time has a zone. Digits beyond the microsecond would hide that.
+    sample = [re.sub(r"\.\d+", "", text) for text in columns["ts"].sample[:1]]
     staged = stage_blocks(
-        run, reader.table, columns, None if has_offsets(columns["ts"].sample) else zone, stored_ids
+        run, reader.table, columns, None if has_offsets(sample) else reader.zone(TS), stored_ids
     )
     reader.note_strict_reading()
     return staged
