@@ -7,6 +7,7 @@ import pytest
 from browser import browser  # noqa: F401  A fixture.
 from demo_warehouse import demo_house, demo_output  # noqa: F401  Fixtures.
 from hypothesis import HealthCheck, settings
+from staged_files import trial  # noqa: F401  A fixture.
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=30, suppress_health_check=list(HealthCheck)

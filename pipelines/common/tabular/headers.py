@@ -4,6 +4,7 @@ Each known kind of header is a function in `_LAYOUTS`. The first that recognises
 """
 
 import re
+import statistics
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -99,7 +100,12 @@ def _likeliest_names(rows: Sequence[Row], recognised: Recognised) -> int:
         return known.index(max(known))
     filled = [sum(map(bool, row)) for row in rows]
     enough = max(0.6 * max(filled), min(max(filled), 2))
-    full = [at for at, row in enumerate(rows) if filled[at] >= enough and not row[0].startswith("# ")]
+    width = max(statistics.multimode(filled))
+    full = [
+        at
+        for at, row in enumerate(rows)
+        if filled[at] >= enough and len(row) >= width and not row[0].startswith("# ")
+    ]
     named = [at for at in full if known[at] and not any(map(is_value, rows[at][:2]))]
     return (named or full or [0])[0]
 

@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 
 from ....warehouse import GridhouseError
-from .cells import is_value, mostly
+from .cells import is_value
 from .dialect import Dialect
 from .text_files import NewPath, lines
 
@@ -51,7 +51,7 @@ def _table_name(line: str) -> str:
 
 def without_footer(text: Path, dialect: Dialect, new_path: NewPath) -> tuple[Path, list[str]]:
     """Also gives the footer's lines, such as `Total,,6` or `(120 rows affected)`."""
-    opens_with_values = mostly(is_value, [row[0] for row in dialect.sample])
+    opens_with_values = any(is_value(row[0]) for row in dialect.sample[:1])
     size = text.stat().st_size
     with text.open("rb") as file:
         file.seek(max(size - _TAIL_BYTES, 0))

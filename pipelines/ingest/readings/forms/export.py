@@ -77,13 +77,7 @@ class Export:
         if self.columns.keys() & {"branch_id", "phase"}:
             # Each row is one terminal, so other words name no sensor.
             return {name: channel for name, channel in channels.items() if not channel.sensor}
-        named = {channel.sensor for channel in channels.values()} - {""}
-        if len(named) != 1 or self.has_sensors or self.options.sensor:
-            return channels
-        # A device's export often names it in all columns but that of the frequency.
-        taken = {c.quantity for c in channels.values() if c.sensor}
-        sensor = named.pop()
-        return {n: c if c.quantity in taken else replace(c, sensor=sensor) for n, c in channels.items()}
+        return channels
 
     def channels(self, names: Sequence[str]) -> dict[str, Channel]:
         """The channels, after what the user has said of them."""
@@ -114,7 +108,7 @@ class Export:
         return spread_over_stamps(run, self.name, rows, series, self.options.rate), reader
 
     def terminals(self, channels: dict[str, Channel], sizes: Mapping[str, Size]) -> list[Terminal]:
-        channels = without_lookalikes(self.name, channels, sizes, self.mapped)
+        channels = self._of_one_device(without_lookalikes(self.name, channels, sizes, self.mapped))
         channels = tied_channels(self.run, self.name, with_units(self.name, channels, sizes, self.options))
         terminals = gather(self.name, channels, self.options)
         default = "" if self.has_sensors else self._default_sensor
@@ -143,6 +137,16 @@ class Export:
         return self.run.stage(
             "readings", f"select * exclude (circuit), {terminal} as terminal from ({placed})"
         )
+
+    def _of_one_device(self, channels: dict[str, Channel]) -> dict[str, Channel]:
+        """A device's export often names it in all columns but a few, such as that of the frequency."""
+        named = [channel for channel in channels.values() if channel.sensor]
+        if len({channel.sensor for channel in named}) != 1 or self.has_sensors or self.options.sensor:
+            return channels
+        taken = {channel.quantity for channel in named}
+        return {
+            n: c if c.quantity in taken else replace(c, sensor=named[0].sensor) for n, c in channels.items()
+        }
 
     @cached_property
     def _default_sensor(self) -> str:

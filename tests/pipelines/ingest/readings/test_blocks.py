@@ -1,5 +1,7 @@
 """The quick reader of plain files, against the general one."""
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -87,3 +89,25 @@ def test_a_plain_file_takes_the_quick_way_and_a_repeat_is_seen(run, write, monke
     for size in (1, 1000):
         monkeypatch.setattr(blocks, "_BLOCK_BYTES", size)
         assert readings.stage(run, path, readings.Options()).counts.repeated == (not is_distinct)
+
+
+@pytest.mark.parametrize("time_type", [pa.timestamp("ns", "Asia/Tokyo"), pa.timestamp("ms")])
+def test_typed_parquet_takes_the_quick_way_and_gives_what_its_text_would(
+    run, tmp_path, monkeypatch, time_type
+):
+    times = pa.array([1_767_600_000_000_000_700, 1_767_600_001_250_000_000], pa.timestamp("ns"))
+    columns = {
+        "ts": times.cast(time_type, safe=False),
+        "sensor_id": pa.array(["north", None]).dictionary_encode(),
+        "bus_id": pa.array([7, 8], pa.int16()),
+        "p_mw": pa.array([0.1, float("nan")], pa.float32()),
+        "v_kv": pa.array([None, 132]),
+    }
+    pq.write_table(pa.table(columns), path := tmp_path / "a.parquet")
+    options = readings.Options(timezone="Europe/Madrid", rate=0)
+    with monkeypatch.context() as patch:
+        patch.setattr(plain.TableReader, "write", give_up)
+        quick = outcome(run, path, options)
+    monkeypatch.setattr(plain, "stage_blocks", give_up)
+    assert quick == outcome(run, path, options)
+    assert [(row[1], row[6]) for row in quick[1]] == [("north", 0.1), ("8", None)]
