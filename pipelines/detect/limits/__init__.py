@@ -1,5 +1,6 @@
 """Voltage and frequency against their limits."""
 
-from .job import Settings, detect, reach
+from .job import detect, reach
+from .settings import Settings
 
 __all__ = ["Settings", "detect", "reach"]

@@ -1,0 +1,1 @@
+"""Numerics for voltage and frequency against their limits."""
