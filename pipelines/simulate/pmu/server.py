@@ -40,13 +40,10 @@ class Replay:
             self._server = socket.create_server((_HOST, port))
         except OSError as error:
             raise GridhouseError(f"Port {port} cannot be used ({error.strerror}). Choose another.") from None
+        self.address = f"c37118://{_HOST}:{self._server.getsockname()[1]}/{self._configuration.idcode}"
         self._client: socket.socket | None = None
         self._commands, self._is_sending = FrameSplitter(), False
         self.started_at: int | None = None  # The capture's first second, in seconds since 1970.
-
-    @property
-    def address(self) -> str:
-        return f"c37118://{_HOST}:{self._server.getsockname()[1]}/{self._configuration.idcode}"
 
     def __enter__(self) -> Self:
         return self

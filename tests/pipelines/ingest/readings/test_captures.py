@@ -48,7 +48,10 @@ def test_a_channels_file_ties_phasors_to_the_grid(house, write):
     ingest(house, "grid", write("case.m", case_text([(1, 2, 0.1), (1, 3, 0.1)])))
     pmu = Pmu(phasors=("Busbar", "I north", "I south", "I spare"), components=(1, 1, 1, 1))
     capture = write("a.c37", configuration(pmu, version=3) + data(0, pmu.block([*PHASORS, PHASORS[1], 1])))
-    channels = "channel,bus_id,branch_id,scale,quantity\nAlder,1,,,\nAlder:I north,,1,,\nAlder:I south,,2,-1,\nAlder:I spare,,,,ignore\n"
+    channels = (
+        "channel,bus_id,branch_id,scale,quantity\nAlder,1,,,\n"
+        "Alder:I north,,1,,\nAlder:I south,,2,-1,\nAlder:I spare,,,,ignore\n"
+    )
     ingest(house, "readings", capture, channels=write("channels.csv", channels))
     assert rows(house, "select sensor_id, bus_id, branch_id, p_mw from readings order by branch_id") == alike(
         [("Alder", "1", "1", 3 * P_MW), ("Alder", "1", "2", -3 * P_MW)], rel=1e-5

@@ -3,9 +3,12 @@
 import csv
 import threading
 
+import numpy as np
 import pytest
 from grids import matpower_case, pypower_case, rows
 from pypower.api import ppoption, runpf
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import shortest_path
 
 from gridhouse.pipelines.common.c37118.address import Address
 from gridhouse.pipelines.common.c37118.frames import body_of, second_of
@@ -22,7 +25,16 @@ STORY = {"line_trip_s": 15, "oscillation_s": 40, "oscillation_lasts_s": 25, "uni
 def trial(tmp_path_factory):
     folder = tmp_path_factory.mktemp("pmu")
     ingest(folder / "house", "grid", matpower_case("case39"))
-    made = simulate_pmu(folder / "house", folder, seconds=100, rate=10, sensors=5, oscillation_mw=40, **STORY)
+    made = simulate_pmu(
+        folder / "house",
+        folder,
+        seconds=100,
+        rate=10,
+        sensors=5,
+        oscillation_mw=40,
+        load_noise=0.001,
+        **STORY,
+    )
     ingest(folder / "house", "readings", made.capture, channels=made.channels)
     return folder / "house", {row["kind"]: row for row in csv.DictReader(made.labels.open())}
 
@@ -44,11 +56,16 @@ def test_the_detectors_find_what_was_planted(trial):
     house, labels = trial
     detect(house, "limits")
     detect(house, "oscillations")
-    query = "select kind, round(epoch(started_at)) % 3600, round(oscillation_hz, 2), location from events where is_cause(kind) order by 2"
-    oscillation, trip = rows(house, query)
-    assert oscillation[:3] == ("oscillation", pytest.approx(40, abs=2), 0.8)
-    assert f"bus {labels['oscillation']['bus_id']}" in oscillation[3].partition(",")[0]
-    assert trip[:2] == ("generator_trip", 80)
+    query = "select kind, round(epoch(started_at)) % 3600, round(oscillation_hz, 2) from events"
+    assert rows(house, f"{query} where is_cause(kind) order by started_at") == [
+        ("oscillation", pytest.approx(40, abs=2), 0.8),
+        ("generator_trip", 80, None),
+    ]
+    ((bus, branch),) = rows(house, "select bus_id::int, branch_id::int from oscillation_sources")
+    ends = pypower_case(matpower_case("case39"))["branch"][:, :2].astype(int)
+    links = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(40, 40))
+    hops = shortest_path(links, directed=False, indices=int(labels["oscillation"]["bus_id"]))
+    assert hops[ends[branch - 1].sum() - bus] < hops[bus]  # The line's far end is nearer to the source.
 
 
 def test_the_server_sends_the_capture_with_the_present_time(tmp_path):
