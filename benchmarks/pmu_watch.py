@@ -22,6 +22,7 @@ from .trials import scratch_house
 
 RATE, PMUS = 30, 100
 _DRAIN_S = 10  # After the stream's end, for the last batch.
+_WAITS = "select epoch(finished_at - first_at) from ingested_files join runs using (run_id) where kind = 'readings'"
 
 
 def main(seconds: int = 100) -> None:
@@ -50,8 +51,7 @@ def main(seconds: int = 100) -> None:
                 watcher.terminate()
         with connect(house) as db:
             ((frames,),) = db.execute("select count(distinct ts) from readings").fetchall()
-            loads = "select epoch(finished_at - first_at) from ingested_files join runs using (run_id) where kind = 'readings'"
-            waits_s = sorted(wait for (wait,) in db.execute(loads).fetchall())
+            waits_s = sorted(wait for (wait,) in db.execute(_WAITS).fetchall())
     print_table(
         ["Frames stored", "Of", "From a frame to its storing, s: median", "Longest"],
         [[frames, seconds * RATE, waits_s[len(waits_s) // 2], waits_s[-1]]],
