@@ -67,8 +67,8 @@ def load(context: typer.Context, kind: str, files: list[Path], **options: Any) -
         options = with_saved_options(source, kind, options, config)
     for result in ingest(context.obj, kind, files, **options):
         print(result)
-        if options.get("dry_run"):
-            print("".join(f"  {note}\n" for note in result.notes), end="")
+        lines = [*result.notes, *result.overview] if options.get("dry_run") else result.overview
+        print("".join(f"  {line}\n" for line in lines), end="")
     if options.get("dry_run"):
         print("This was a dry run. Nothing was loaded.")
     if save_as:

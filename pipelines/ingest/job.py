@@ -16,6 +16,7 @@ from ...warehouse.run import Run
 from ...warehouse.upsert import Counts
 from ..common.progress import following
 from ..common.settings import build_settings
+from ..common.tabular import Staged
 from ..common.tabular.source import TEXT_COPY
 from ..common.workers import on_workers
 from .files import file_digest, file_stamp, find_files, loaded_before
@@ -28,7 +29,7 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True)
 class Ingested:
-    """What became of one file. `notes` say how it was read.
+    """What became of one file. `notes` say how it was read, and `overview` what it holds.
 
     `counts` is None if it had been loaded before, or if there is a `refusal`.
     """
@@ -37,6 +38,7 @@ class Ingested:
     counts: Counts | None
     notes: Sequence[str] = field(default=(), compare=False)
     refusal: str | None = None
+    overview: Sequence[str] = field(default=(), compare=False)
 
     def __str__(self) -> str:
         if self.refusal:
@@ -139,12 +141,13 @@ def _load_all(
     tasks = [(load, path.resolve() if run.scheduler else path) for path in new]
     loaded, loader = [], kind_module(load.kind)
     for path, (outcome, notes) in zip(new, on_workers(run, _read, tasks, run.scheduler), strict=True):
+        overview = outcome.overview if isinstance(outcome, Staged) else ()
         if isinstance(loader, Stages) and not isinstance(outcome, Counts | GridhouseError):
             outcome = load.attempt(run, path, partial(loader.store, run, outcome))
         if isinstance(outcome, GridhouseError):
             results[path] = Ingested(path, None, notes, str(outcome))
         else:
-            results[path] = Ingested(path, outcome, notes)
+            results[path] = Ingested(path, outcome, notes, overview=overview)
             loaded.append(rows[path] | _effect(run, outcome))
     return list(results.values()), loaded
 

@@ -45,4 +45,4 @@ class Channel:
 
 
 def unit_called(text: str) -> str | None:
-    return _SPELLINGS.get(re.sub(r"[. _]|rms$", "", text.lower()))
+    return _SPELLINGS.get(re.sub(r"^[ie]n |[. _]|rms$", "", text.lower()))

@@ -89,7 +89,7 @@ class Marks:
 
 def _split(header: str) -> tuple[str, str] | None:
     """The kind of mark, and the name of what it is about."""
-    name = split_remark(header)[0].partition(" | ")[0]
+    name = re.sub(r"^\[\d+\] *", "", split_remark(header)[0].partition(" | ")[0])
     for kind, ending in _KINDS.items():
         if match := re.fullmatch(rf"(.*?)[\W_]*?(?:{ending})", name, re.IGNORECASE):
             return kind, "" if _NO_OWNER.fullmatch(match[1]) else match[1]
@@ -106,7 +106,7 @@ def _scopes(table: TextTable, candidates: Sequence[int], values: Mapping[int, st
     scopes = {}
     for index, (kind, owner) in found.items():
         if owner:
-            begins = re.compile(rf"{re.escape(owner)}(?![^\W_])", re.IGNORECASE).match
+            begins = re.compile(rf"(\[\d+\] *)?{re.escape(owner)}(?![^\W_])", re.IGNORECASE).match
             scopes[index] = [value for value, header in values.items() if begins(header)]
         elif len(peers := [i for i, other in found.items() if other == (kind, "")]) == 1:
             scopes[index] = list(values)

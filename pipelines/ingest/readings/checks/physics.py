@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from .....warehouse import GridhouseError
+from .....warehouse import GridhouseError, model
 from .....warehouse.run import Run
 from ....common.progress import warn
 from ....common.tabular.cells import split_remark
@@ -23,7 +23,6 @@ _POSSIBLE = {
     "frequency_hz": (10.0, 450.0),
 }
 _LIKELY_UNITS = {"p_mw": "W", "q_mvar": "var", "v_kv": "V", "v_pu": "kV", "frequency_hz": "mHz"}
-_SYSTEMS_HZ = (16.7, 25, 50, 60, 400)
 _LARGEST_DEVIATION_HZ = 2  # Of a series' usual value. Load is shed well before that.
 _SAMPLE_ROWS = 200_000
 _AGREES = 0.1  # Two measurements of one power agree within this share.
@@ -50,15 +49,28 @@ class Physics:
         least, greatest = self.ranges.get("frequency_hz", (50, 50))
         if least >= 45 and greatest <= 65:
             return rows
-        usual = f"select {SERIES}, median(frequency_hz) filter (frequency_hz <> 0) from ({rows})"
-        usual_hz = dict(self.run.db.execute(f"{usual} where frequency_hz is not null group by 1").fetchall())
-        whole = [s for s, hz in usual_hz.items() if hz and any(abs(hz / f - 1) < 0.1 for f in _SYSTEMS_HZ)]
-        per_unit = [s for s, hz in usual_hz.items() if hz and abs(hz - 1) < 0.05]
+        lowest_hz, highest_hz = _POSSIBLE["frequency_hz"]
+        found = self.run.db.execute(
+            f"""
+            select {SERIES}, median(hz), avg((hz between 45 and 65)::int), avg((hz < 0)::int)
+            from (select *, nullif(frequency_hz, 0) as hz from ({rows}) where frequency_hz is not null)
+            group by 1 order by 1
+            """
+        ).fetchall()
+        usual_hz = {series: hz for series, hz, _, _ in found}
+        # In a blackout, a device may give anything for most of a file. A deviation has both signs.
+        whole = {
+            series
+            for series, hz, normal_share, negative_share in found
+            if hz and negative_share < 0.05 and (normal_share > 0 or lowest_hz <= hz <= highest_hz)
+        }
+        per_unit = [s for s, hz in usual_hz.items() if hz and abs(hz - 1) < 0.05 and s not in whole]
         # Beside whole frequencies, a series of zeros is a dead channel.
         near_zero = [
             series
             for series, hz in usual_hz.items()
-            if (abs(hz) < _LARGEST_DEVIATION_HZ if hz else self.options.nominal_hz and not whole)
+            if series not in whole
+            and (abs(hz) < _LARGEST_DEVIATION_HZ if hz else self.options.nominal_hz and not whole)
         ]
         if not (whole or near_zero) and (odd := next(filter(None, usual_hz.values()), None)):
             header = self._header("frequency_hz", "")
@@ -114,26 +126,11 @@ class Physics:
 
     def _power_ratios(self, rows: str) -> list[tuple[str, list[float], float | None, bool]]:
         """For each series: the quartiles of given over computed power, its voltage, and whether Q is in var."""
-        query = f"""
-            with sampled as (
-                select *, {apparent_power(base_mva(self.run, self.options))} as mva,
-                    abs(cos(radians(v_angle_deg - i_angle_deg))) as power_factor
-                from ({rows}) where p_mw <> 0 and mva > 0 limit {_SAMPLE_ROWS}
-            ),
-            compared as (
-                select *, case
-                    when power_factor > 0.3 then abs(p_mw) / power_factor / mva
-                    when q_mvar is not null then sqrt(p_mw ^ 2 + q_mvar ^ 2) / mva
-                    -- With neither, P is near the apparent power at best, so it can only be shown to be too large.
-                    when abs(p_mw) > 100 * mva then abs(p_mw) / mva
-                end as ratio
-                from sampled
-            )
-            select {SERIES}, quantile_cont(ratio, [0.25, 0.5, 0.75]), median(v_kv),
-                coalesce(max(abs(q_mvar) / mva) > 100, false)
-            from compared group by 1 having 2 * count(ratio) > count(*) order by 1
-        """
-        return self.run.db.execute(query).fetchall()
+        mva = apparent_power(base_mva(self.run, self.options))
+        sample = f"select *, {SERIES} as series, {mva} as mva from ({rows}) limit {_SAMPLE_ROWS}"
+        return self.run.db.execute(
+            f"with _sample as ({sample}) from ({model.step('ingest/power_ratios')})"
+        ).fetchall()
 
     def _disagreement(self, series: str, header: str, ratio: float, thousands: int) -> str:
         remedies = []

@@ -21,6 +21,7 @@ _PHASES = {
     **dict.fromkeys(("ca", "br", "tr", "31"), "CA"),
     **dict.fromkeys(("p", "pos", "ps"), POSITIVE_SEQUENCE),
 }
+_POINT_NUMBER = re.compile(r"^\[\d+\] *")  # openHistorian puts it before each tag.
 _NO_NAME = re.compile(
     r"(power ?)?(analy[sz]er|meter|pmu|device|relay|channel|system|grid|line|bus|mains)?", re.I
 )
@@ -49,9 +50,10 @@ def is_channel_name(header: str) -> bool:
 
 def read_names(headers: Iterable[str]) -> dict[str, Channel]:
     """The channel of each header that names one."""
-    headers = list(headers)
-    found = by_convention(headers)
-    names = {h: name for h in headers if h not in found and (name := _split(h))}
+    texts = {header: _POINT_NUMBER.sub("", header) for header in headers}
+    known = by_convention(texts.values())
+    found = {header: known[text] for header, text in texts.items() if text in known}
+    names = {h: name for h, text in texts.items() if h not in found and (name := _split(text))}
     labels = {label for name in names.values() for label in name.labels}
     own_labels = defaultdict(set)
     for name in names.values():
@@ -63,7 +65,7 @@ def read_names(headers: Iterable[str]) -> dict[str, Channel]:
         # A sensor with a V0 or a V3 settles for itself what its V1 is.
         own = own_labels[name.sensor]
         found[header] = _channel(name, own if own & {"0", "3"} else labels, abbreviates)
-    channels = {header: channel for header in headers if (channel := found.get(header))}
+    channels = {header: channel for header in texts if (channel := found.get(header))}
     return _by_device(_without_second_best(channels, names))
 
 

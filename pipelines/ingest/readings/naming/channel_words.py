@@ -31,7 +31,9 @@ _QUANTITIES = {
     **dict.fromkeys(("current", "curr", "cur", "strom", "corriente"), "current"),
     **dict.fromkeys(("power", "activepower", "realpower"), "active_power"),
     **dict.fromkeys(("reactivepower",), "reactive_power"),
-    **dict.fromkeys(("f", "fq", "freq", "frequency", "frequenz", "frecuencia", "fréquence"), "frequency"),
+    **dict.fromkeys(
+        ("f", "fq", "freq", "frequency", "frequenz", "frecuencia", "fréquence", "frequence"), "frequency"
+    ),
     **dict.fromkeys(("rocof", "dfdt", "df", "dfreq"), "rocof"),
 }
 _MAGNITUDES = "m|mag|magn|magnitude|rms|amplitude|abs|phm"

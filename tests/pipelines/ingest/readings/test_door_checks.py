@@ -91,6 +91,17 @@ def test_watts_called_mw_are_told_by_the_rows_own_phasors(trial):
     assert trial.rows(table(header, "230000,70,200,10,69e6"), "p_mw, round(q_mvar)") == [(69, 120)]
 
 
+def test_total_power_is_checked_against_the_three_phases(trial):
+    header = ",".join(f"V{phase} [kV],I{phase} [A]" for phase in "ABC") + ",MW,MVAR"
+    assert trial.rows(table(header, "100,500," * 3 + "120e6,90e6"), "max(p_mw), max(q_mvar)") == [(120, 90)]
+
+
+def test_a_file_that_is_mostly_a_blackout_holds_no_deviation(trial):
+    assert trial.rows(
+        table("Frequency", "50", "0.2", "0.3", "0.1"), "max(frequency_hz), count(frequency_hz)"
+    ) == [(50, 1)]
+
+
 def test_power_unit_overrules_a_name_only_where_that_cannot_be(trial):
     assert trial.rows(table("Elm MW,Ash MW", "69e6,70"), "p_mw", power_unit="W") == [69, 70]
 
