@@ -5,6 +5,7 @@ from .sections.attention import attention, is_quiet
 from .sections.coverage import coverage
 from .sections.evidence_blocks import evidence
 from .sections.findings import page_findings
+from .sections.grid_map import grid_map
 from .sections.heading import header, problems
 from .sections.meter_fleet import meter_fleet
 from .sections.quality import quality
@@ -17,6 +18,7 @@ SECTIONS: list[Section] = [
     problems,
     header,
     attention,
+    grid_map,
     evidence,
     timeline,
     meter_fleet,

@@ -22,11 +22,33 @@ reached as (
     select bus_id, 0 as hops from links where branch_id = $branch_id or bus_id = $bus_id
     union
     select next_bus_id, hops + 1 from reached join links using (bus_id) where hops < 6
+),
+
+nearest as (
+    select branch_id, from_bus_id, to_bus_id, is_open, min(hops) as hops
+    from lines
+    join reached on bus_id in (from_bus_id, to_bus_id)
+    group by all
+    order by min(hops), branch_id
+    limit 1000
+),
+
+named as (
+    select bus_id, {name: short_name, label: label, position: [longitude_deg, latitude_deg]} as about
+    from bus_names
+    semi join state using (model_id)
 )
 
-select branch_id, from_bus_id, to_bus_id, is_open
-from lines
-join reached on bus_id in (from_bus_id, to_bus_id)
-group by all
-order by min(hops), branch_id
-limit 1000
+select
+    branch_id,
+    label,
+    from_bus_id,
+    to_bus_id,
+    is_open,
+    near.about as from_bus,
+    far.about as to_bus
+from nearest
+join (select branch_id, label from branch_labels semi join state using (model_id)) using (branch_id)
+join named as near on near.bus_id = from_bus_id
+join named as far on far.bus_id = to_bus_id
+order by hops, branch_id

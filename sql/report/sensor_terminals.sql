@@ -2,13 +2,10 @@
 select
     sensor_id,
     terminal,
-    max(bus_id) as bus_id,
-    max(branch_id) as branch_id,
-    max(phase) as phase,
     arg_max($quantity, ts) filter (ts < $onset) as before,
     arg_min($quantity, ts) filter (ts >= $onset) as after
 from readings
 where ts >= $start and ts < $end and sensor_id = $sensor_id and isfinite($quantity)
 group by sensor_id, terminal
-order by abs(after - before) desc, terminal
+order by if($swings, stddev_pop($quantity), abs(after - before)) desc, terminal
 limit 4

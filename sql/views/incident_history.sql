@@ -28,7 +28,8 @@ placed as (
     select
         dated.*,
         case
-            when kind = 'frequency' then null  -- It is the same everywhere.
+            -- Frequency is the same everywhere, so what is known from it alone has no place.
+            when kind = 'frequency' or kind in ('generator_trip', 'load_loss') and dated.bus_id is null then null
             when meter_id is not null then {type: 'meter', name: 'meter ' || meter_id}
             when kind = 'bad_data' then {type: 'sensor', name: 'sensor ' || sensor_id}
             when dated.branch_id is not null then {type: 'line', name: coalesce(branch_labels.label, 'line ' || dated.branch_id)}

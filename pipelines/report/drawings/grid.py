@@ -1,41 +1,81 @@
-"""A small part of the grid, laid out from its connections alone, since models have no coordinates."""
+"""A small part of the grid: a map where the model has positions, and else laid out from its connections."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
 from ....udfs.arrays import FloatArray
 from ..reader import Row
 from ..sections.evidence import Drawing, Link, Node, Point
+from .labels import labelled
+from .maps import ASPECT, Projection
 
 _BUSES = 18  # Filled up to this many with the centre's neighbours.
 _WITNESSES = 5
+_MOST_BRANCHES = 120
+_NARROWEST_PX = 300  # Labels must not collide even on a phone.
+_HEIGHT_PX = 260
+_LONGEST_NAME = 18
 
 
-def draw_grid(branches: list[Row], suspects: list[str], witnesses: list[str]) -> Drawing | None:
-    """The first of the suspected lines, or else of the sensors' buses, with the ways to those buses."""
+def draw_grid(
+    branches: list[Row], suspects: list[str], witnesses: list[str], suspect_buses: Sequence[str] = ()
+) -> Drawing | None:
+    """`suspects` are lines and `witnesses` are sensors' buses. The ways from the centre to them are drawn.
+
+    The centre is the first of `suspect_buses`, or else of the lines, or else of the witnesses.
+    """
     ends = {row["branch_id"]: (row["from_bus_id"], row["to_bus_id"]) for row in branches}
-    centre = [*ends.get(suspects[0], [])] if suspects else witnesses[:1]
-    if not centre:
+    about = {row[f"{end}_id"]: row.get(end) or {} for row in branches for end in ("from_bus", "to_bus")}
+    line = suspects[0] if suspects and not suspect_buses else None
+    centre = [*ends.get(line, [])] if line else [*suspect_buses, *witnesses][:1]
+    if not centre or centre[0] not in about:
         return None
-    rivals = [bus for line in suspects[1:3] for bus in ends.get(line, ())]
+    rivals = [*(bus for other in suspects[:3] for bus in ends.get(other, ())), *suspect_buses[1:3]]
     buses = _chosen_buses(list(ends.values()), centre, witnesses[:_WITNESSES] + rivals)
     numbers = {bus: number for number, bus in enumerate(buses)}
-    drawn = [row for row in branches if set(ends[row["branch_id"]]) <= numbers.keys()][:120]
+    drawn = [row for row in branches if set(ends[row["branch_id"]]) <= numbers.keys()][:_MOST_BRANCHES]
     pairs = [(numbers[row["from_bus_id"]], numbers[row["to_bus_id"]]) for row in drawn]
-    places = [(x, y) for x, y in _layout(len(buses), pairs).tolist()]
-    links, circuits = [], Counter[tuple[int, ...]]()
+    positions = [about[bus].get("position", [None]) for bus in buses]
+    projection = None if any(None in position for position in positions) else Projection.fitting(positions)
+    places = [projection.at(one) for one in positions] if projection else _layout(len(buses), pairs).tolist()
+    links, circuits = [], Counter[tuple[Point, ...]]()
     for row, pair in zip(drawn, pairs, strict=True):
-        one, other = sorted(pair)
-        line = _side_by_side(places[one], places[other], circuits[one, other])
+        one, other = sorted((places[end][0], places[end][1]) for end in pair)
+        shifted = _side_by_side(one, other, circuits[one, other])
         circuits[one, other] += 1
-        links.append(Link(*line, f"Line {row['branch_id']}", _line_role(row, suspects)))
+        links.append(Link(*shifted, _label(row, f"line {row['branch_id']}"), _line_role(row, line, suspects)))
+    roles = dict.fromkeys(suspect_buses, "rival") | dict.fromkeys(witnesses, "witness")
+    for bus in centre:
+        roles[bus] = "suspect" if suspect_buses else roles.get(bus, "end")
     nodes = [
-        Node(*place, bus, f"Bus {bus}", "witness" if bus in witnesses else "end" if bus in centre else "")
-        for bus, place in zip(buses, places, strict=True)
+        Node(x, y, _short_label(about[bus], bus), _label(about[bus], f"bus {bus}"), roles.get(bus, ""))
+        for bus, (x, y) in zip(buses, places, strict=True)
     ]
-    title = f"The grid around {f'line {suspects[0]}' if suspects else f'bus {centre[0]}'}, not to scale"
-    return Drawing(title, nodes, sorted(links, key=lambda link: link.role), 250)
+    # Labels are given out from the centre, then to the buses that play a part.
+    nodes = nodes[: len(centre)] + sorted(nodes[len(centre) :], key=lambda node: not node.role)
+    height_px = round(_NARROWEST_PX / ASPECT) if projection else _HEIGHT_PX
+    subject = next((link.hint for link in links if link.role == "suspect"), nodes[0].hint)
+    return Drawing(
+        f"The grid around {subject}" + ("" if projection else ", not to scale"),
+        labelled(nodes, _NARROWEST_PX, height_px),
+        sorted(links, key=lambda link: link.role),
+        height_px,
+        projection.scale_bar() if projection else None,
+        projection.aspect if projection else None,
+    )
+
+
+def _label(facts: Row, otherwise: str) -> str:
+    return facts.get("label") or otherwise
+
+
+def _short_label(facts: Row, bus_id: str) -> str:
+    name = facts.get("name")
+    if not name:
+        return bus_id[:_LONGEST_NAME]
+    return f"{name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + '…'} ({bus_id[:8]})"
 
 
 def _side_by_side(start: Point, end: Point, circuit: int) -> tuple[Point, Point]:
@@ -46,9 +86,9 @@ def _side_by_side(start: Point, end: Point, circuit: int) -> tuple[Point, Point]
     return first, last
 
 
-def _line_role(branch: Row, suspects: list[str]) -> str:
+def _line_role(branch: Row, centre: str | None, suspects: list[str]) -> str:
     if branch["branch_id"] in suspects:
-        return "suspect" if branch["branch_id"] == suspects[0] else "rival"
+        return "suspect" if branch["branch_id"] == centre else "rival"
     return "open" if branch["is_open"] else ""
 
 

@@ -22,6 +22,8 @@ class Node:
     role: str = ""
     share: float | None = None
     colour: str = ""
+    anchor: str = "middle"  # Which part of the label is at the node: its start, middle or end.
+    rise_px: int = 11  # How far above the node the label stands.
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Drawing:
     nodes: list[Node]
     links: list[Link]
     height_px: int
+    scale: tuple[float, str] | None = None  # Of a map: a bar's length in percent, and in words.
+    aspect: float | None = None  # Of a map: its width over its height, in place of `height_px`.
 
 
 @dataclass
@@ -46,7 +50,6 @@ class Evidence:
     charts: list[Chart] = field(default_factory=list)
     grid: Drawing | None = None
     feeder: Drawing | None = None
-    candidates: list[Row] = field(default_factory=list)
     calendar: Row | None = None
     figures: list[Markup] = field(
         default_factory=list

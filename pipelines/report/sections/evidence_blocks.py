@@ -3,16 +3,19 @@
 from markupsafe import Markup
 
 from ..reader import Reader
+from .cause_evidence import cause_evidence
 from .evidence import Evidence, EvidenceKind
 from .findings import Item, page_findings
 from .meter_evidence import meter_evidence
-from .reading_evidence import reading_evidence
+from .reading_evidence import level_evidence, reading_evidence
 from .section import Page
 from .waveform_evidence import waveform_evidence
 
 # Each shows the first event of an incident that it can, so a line's trip gets its readings and its relay's record.
 EVIDENCE_KINDS: list[EvidenceKind] = [
     reading_evidence,
+    level_evidence,
+    cause_evidence,
     waveform_evidence,
     meter_evidence,
 ]
@@ -42,6 +45,8 @@ def _gathered(reader: Reader, item: Item) -> list[Evidence]:
     for event in item.events:
         for kind in list(unused):
             if shown := kind(reader, event):
+                if any(earlier.grid for earlier in gathered):
+                    shown.grid = None
                 gathered.append(shown)
                 unused.remove(kind)
     return gathered
