@@ -5,10 +5,12 @@ select
     events.*,
     verdicts.verdict,
     verdicts.note,
-    nullif(verdicts.branch_id, events.branch_id) as corrected_branch_id
+    if(verdicts.branch_id is distinct from events.branch_id, coalesce(label, 'line ' || verdicts.branch_id), null)
+        as corrected_line
 from incident_events
 join events using (event_id)
 left join verdicts using (event_id)
+left join (select branch_id as labelled_id, label from branches) on labelled_id = verdicts.branch_id
 where incident_events.incident_id in $incident_ids
 qualify rank <= 7 or row_number() over (
     partition by incident_events.incident_id, events.kind, events.method, verdicts.verdict order by rank

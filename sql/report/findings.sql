@@ -27,10 +27,11 @@ ticks as (
 
 -- What was announced since the tick before the event.
 announced as (
-    select event_id, list(distinct switching.branch_id order by switching.branch_id) as switched
+    select event_id, listed(list_sort(list(distinct coalesce(label, 'line ' || branch_id)))) as switched
     from members
     asof join ticks as tick on tick.method = members.method and tick.ts < members.started_at
     join switching on switching.ts > tick.ts and switching.ts <= members.started_at
+    left join (from branch_labels where model_id = model_at($end)) using (branch_id)
     group by event_id
 ),
 

@@ -6,10 +6,11 @@ with best as (
 
 select
     rank,
-    bus_id,
+    coalesce(label, 'bus ' || bus_id) as bus,
     coverage,
     (select max(coverage) from placements semi join best using (method) where rank = 0) as present_coverage
 from placements
+left join buses using (bus_id)
 semi join best using (method)
 where rank between 1 and 5
 order by rank

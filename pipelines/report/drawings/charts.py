@@ -46,14 +46,21 @@ def line_chart(title: str, x: Axis, series: Sequence[tuple[str, Sequence[Band]]]
 
 
 def path(bands: Sequence[Band], x: Axis, y: Axis) -> str:
-    """A line through every low and high, so that no spike is lost, and broken where data is missing."""
-    steps = [after[0] - before[0] for before, after in pairwise(bands)]
-    gap = 2.5 * median(steps) if steps else 0
+    """A line through every low and high, so that no spike is lost, and broken where data is missing.
+
+    Values that come at irregular times were reported by exception. Each is held until the next, and none is missing.
+    """
+    steps = sorted(after[0] - before[0] for before, after in pairwise(bands))
+    is_held = len(steps) > 4 and steps[len(steps) * 4 // 5] > 1.8 * steps[len(steps) // 5]
+    gap = 2.5 * median(steps) if steps and not is_held else math.inf
     words, last_position, last_value = [], -math.inf, 0.0
     for position, low, high in bands:
         first, second = (low, high) if abs(last_value - low) <= abs(last_value - high) else (high, low)
-        corner = f"{x.at(position):g} {100 - y.at(first):.1f}"
-        words.append(f"M{corner}h0" if position - last_position > gap else f"L{corner}")
+        across, down = f"{x.at(position):g}", f"{100 - y.at(first):.1f}"
+        if not words or position - last_position > gap:
+            words.append(f"M{across} {down}h0")
+        else:
+            words.append(f"H{across}V{down}" if is_held else f"L{across} {down}")
         if second != first:
             words.append(f"V{100 - y.at(second):.1f}")
         last_position, last_value = position, second

@@ -13,6 +13,7 @@ _NODE_PX = 6
 _MARKER_PX = 10
 # How far above the node the label's foot stands, and which part of it is at the node. The best come first.
 _SPOTS = [(rise, anchor) for anchor in ("middle", "start", "end") for rise in (10, -18)]
+_BY_MARKERS = [(rise, anchor) for anchor in ("middle", "start", "end") for rise in (13, -21)]
 _FARTHER = [(rise, anchor) for anchor in ("middle", "start", "end") for rise in (23, -31)]
 
 
@@ -44,8 +45,9 @@ def labelled(
     plain = [around(node.x, node.y, _NODE_PX / 2) for node in nodes if not node.role]
     placed = []
     for node in nodes:
-        # The label of a node that plays a part may, at need, cover a plain node or stand farther off.
+        # A label may stand farther off to clear a marker. That of a node that plays a part may cover a plain node.
         tries = [(spot, taken + plain) for spot in _SPOTS]
+        tries += [(spot, taken + plain) for spot in _BY_MARKERS if markers]
         tries += [(spot, taken) for spot in _SPOTS + _FARTHER if node.role]
         if spot := next((spot for spot, obstacles in tries if is_free(box_of(node, *spot), obstacles)), None):
             taken.append(box_of(node, *spot))

@@ -7,9 +7,8 @@ from ..reader import Answer, Code, Reader, Row
 from ..templating import fill
 from .evidence import Evidence
 from .findings import kind_title
-from .terminals import figure, named_terminals
+from .terminals import UNITS, figure, named_terminals
 
-_UNITS = {"p_mw": "MW", "q_mvar": "Mvar"}
 _NEAR = timedelta(
     minutes=15
 )  # A terminal that stepped has a reading this close to the event, to tell its bus.
@@ -29,7 +28,7 @@ def cause_evidence(reader: Reader, event: Row) -> Evidence | None:
             0,
             *(row[side] for row in rows for side in ("measured", "predicted") if row[side] is not None),
         ]
-        scale = {"low": min(values), "high": max(values), "unit": _UNITS[quantity], "figure": figure}
+        scale = {"low": min(values), "high": max(values), "unit": UNITS[quantity], "figure": figure}
         evidence.figures.append(fill("steps.html", reader.timezone, steps=rows, **scale))
     if causes.rows:
         words = {"kind_title": kind_title, "figure": figure}
@@ -48,7 +47,7 @@ def largest_steps(reader: Reader, event: Row) -> tuple[str, Answer]:
         columns = {side: Code(f"{side}_{unit.lower()}") for side in ("measured", "predicted")}
         return reader.ask("steps", event_id=event["event_id"], **columns)
 
-    found = {quantity: steps(unit) for quantity, unit in _UNITS.items()}
+    found = {quantity: steps(unit) for quantity, unit in UNITS.items()}
     return max(
         found.items(), key=lambda pair: max((abs(row["measured"]) for row in pair[1].rows), default=-1)
     )

@@ -14,8 +14,8 @@ from .waveform_evidence import waveform_evidence
 # Each shows the first event of an incident that it can, so a line's trip gets its readings and its relay's record.
 EVIDENCE_KINDS: list[EvidenceKind] = [
     reading_evidence,
-    level_evidence,
     cause_evidence,
+    level_evidence,
     waveform_evidence,
     meter_evidence,
 ]

@@ -11,7 +11,7 @@ from ..reader import Answer, Code, Reader, Row
 from ..span import bounds, step_us
 from .cause_evidence import largest_steps, likely_causes
 from .evidence import Evidence
-from .terminals import figure, named_terminals
+from .terminals import UNITS, figure, named_terminals
 from .timeline import switching_marks
 
 _NEAR = timedelta(hours=6)
@@ -21,6 +21,7 @@ _TERMINALS = 4
 _STEPS = 240
 _RIVAL_PROBABILITY = 0.05
 _FLOWS = ("p_mw", "q_mvar")
+_FREQUENCIES = ("frequency_hz", "rocof_hz_per_s")
 _QUANTITIES = {
     "p_mw": "Change in active power, MW",
     "q_mvar": "Change in reactive power, Mvar",
@@ -69,7 +70,7 @@ def _view(event: Row) -> _View | None:
     if event["record_id"] is not None or kind == "meter":
         return None
     if kind == "frequency" or detector.startswith("frequency"):
-        return _View(("frequency_hz", "rocof_hz_per_s"), 20)
+        return _View(_FREQUENCIES, 20)
     if kind in ("sag", "swell", "interruption", "fault"):
         return _View(("v_pu", "v_kv"), 1)
     if kind in ("oscillation", "power_swing"):
@@ -99,7 +100,10 @@ def _evidence(reader: Reader, event: Row, view: _View) -> Evidence:
     if not moved.rows:
         quantity, moved = search("sensor_terminals", window)
     terminals = named_terminals(reader, evidence, evidence.rows(moved), onset, window)
-    chart = _chart(reader, evidence, event, quantity, terminals[:_TERMINALS], window) if terminals else None
+    drawn = terminals[
+        : 1 if quantity in _FREQUENCIES else _TERMINALS
+    ]  # A sensor's terminals share one frequency.
+    chart = _chart(reader, evidence, event, quantity, drawn, window) if terminals else None
     if chart and chart.paths:
         evidence.charts = [chart]
     else:
@@ -119,22 +123,27 @@ def _chart(
     keys = [[row["sensor_id"], row["terminal"]] for row in terminals]
     given = {"quantity": Code(quantity), "terminals": keys, "step_us": step_us(window, _STEPS)}
     rows = evidence.rows(reader.ask("readings_around", window, **given))
-    series = []
+    series, is_flow = [], quantity in _FLOWS
     for key, terminal in zip(keys, terminals, strict=True):
         if own := [row for row in rows if [row["sensor_id"], row["terminal"]] == key]:
             # Flows of very different sizes share a chart, so each is drawn from its own level.
-            before = [row for row in own if row["ts"] < event["started_at"]] or own[:1]
-            level = median((row["low"] + row["high"]) / 2 for row in before[-3:]) if quantity in _FLOWS else 0
+            level = _level_before(own, event["started_at"], terminal) if is_flow else 0
             bands = [(row["ts"].timestamp(), row["low"] - level, row["high"] - level) for row in own]
-            series.append(
-                (terminal["name"] + (f", from {figure(level)}" if quantity in _FLOWS else ""), bands)
-            )
+            name = terminal["sensor"] if quantity in _FREQUENCIES else terminal["name"]
+            series.append((f"{name}, from {figure(level)} {UNITS[quantity]}" if is_flow else name, bands))
     start, end = bounds(window)
     chart = line_chart(_QUANTITIES[quantity], time_axis(start, end, reader.timezone), series)
     switching = reader.ask("announced_switching", window, step_us=given["step_us"])
     marks = switching_marks(evidence.rows(switching)) if switching.rows else []
     onset_s, end_s = (moment.timestamp() for moment in (event["started_at"], event["ended_at"] or end))
     return replace(chart, onset=onset_s, end=end_s, marks=marks)
+
+
+def _level_before(rows: list[Row], onset: datetime, terminal: Row) -> float:
+    """A terminal that reports by exception may have said nothing for long before the event."""
+    if before := [(row["low"] + row["high"]) / 2 for row in rows if row["ts"] < onset]:
+        return median(before[-3:])
+    return rows[0]["low"] - terminal.get("measured", 0)
 
 
 def _add_grid(

@@ -6,11 +6,13 @@ from ....warehouse.period import Period
 from ..reader import Reader, Row
 from .evidence import Evidence
 
+UNITS = {"p_mw": "MW", "q_mvar": "Mvar"}
+
 
 def named_terminals(
     reader: Reader, evidence: Evidence, terminals: list[Row], onset: datetime, window: Period
 ) -> list[Row]:
-    """Each gains its `bus_id` and a `name`, such as "ALDER (sensor 1) to BIRCH (branch 89)"."""
+    """Each gains its `bus_id`, words for its `sensor`, and a `name`, such as "ALDER (sensor 1) to BIRCH (branch 89)"."""
     if not terminals:
         return []
     keys = [[row["sensor_id"], row["terminal"]] for row in terminals]
@@ -19,13 +21,17 @@ def named_terminals(
     known = {(row["sensor_id"], row["terminal"]): row for row in found}
     unknown = dict.fromkeys(("bus_id", "branch_id", "bus_name", "far_name"))
     rows = [unknown | row | known.get((row["sensor_id"], row["terminal"]), {}) for row in terminals]
-    return [row | {"name": _name(row)} for row in rows]
+    return [row | {"sensor": _sensor(row), "name": _name(row)} for row in rows]
+
+
+def _sensor(row: Row) -> str:
+    return (
+        f"{row['bus_name']} (sensor {row['sensor_id']})" if row["bus_name"] else f"Sensor {row['sensor_id']}"
+    )
 
 
 def _name(row: Row) -> str:
-    sensor = (
-        f"{row['bus_name']} (sensor {row['sensor_id']})" if row["bus_name"] else f"Sensor {row['sensor_id']}"
-    )
+    sensor = _sensor(row)
     if row["far_name"]:
         return f"{sensor} to {row['far_name']} (branch {row['branch_id']})"
     return f"{sensor}, line {row['branch_id']}" if row["branch_id"] else f"{sensor}, {row['terminal']}"

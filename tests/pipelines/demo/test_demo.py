@@ -36,7 +36,8 @@ def test_the_report_shows_what_was_planted_with_its_evidence(demo_house):
     (attack,) = (row for row in planted(demo_house, "feeder/labels.csv") if row["kind"] == "disturbance")
     meters = [row for row in planted(demo_house, "meters/*/truth.csv") if row["kind"] == "recurring"]
     outages = [
-        count(f"Line {n} (bus", f"around line {n},", '<g class="witness">', "Candidate") for n in lines
+        count(f"(branch {n})</figcaption>", "suspected line", '<g class="witness">', "Candidate")
+        for n in lines
     ]
     assert outages == [1] * 4
     assert count("Bad sensor", f"Sensor {sensor} gave", "Change in active power") == 1

@@ -317,6 +317,12 @@ def test_a_line_keeps_spikes_and_breaks_at_gaps():
     assert drawn == "M0 100.0h0L10 100.0V0.0L20 50.0M90 50.0h0L100 50.0"
 
 
+def test_a_value_reported_by_exception_is_held():
+    bands = [(x, y, y) for x, y in [(0, 1), (1, 2), (2, 1), (3, 2), (6, 1), (10, 9)]]
+    drawn = charts.path(bands, charts.Axis(0, 10), charts.Axis(0, 10))
+    assert drawn == "M0 90.0h0H10V80.0H20V90.0H30V80.0H60V90.0H100V10.0"
+
+
 @pytest.mark.parametrize("values", [[0], [5, 5], [1e-12, 2e-12], [-1e308, 1e308], [59.999, 60.001]])
 def test_an_axis_fits_any_values(values):
     axis = charts.value_axis(values)
