@@ -12,7 +12,7 @@ UNITS = {"p_mw": "MW", "q_mvar": "Mvar"}
 def named_terminals(
     reader: Reader, evidence: Evidence, terminals: list[Row], onset: datetime, window: Period
 ) -> list[Row]:
-    """Each gains its `bus_id`, words for its `sensor`, and a `name`, such as "ALDER (sensor 1) to BIRCH (branch 89)"."""
+    """Each gains `bus_id`, `sensor` in words, and a `name` such as "ALDER (sensor 1) to BIRCH (branch 89)"."""
     if not terminals:
         return []
     keys = [[row["sensor_id"], row["terminal"]] for row in terminals]
