@@ -1,7 +1,7 @@
 """Finding, in one window of many channels, the spectral lines whose amplitude holds."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft, ndimage
@@ -52,9 +52,10 @@ def steady_lines(window: FloatArray, rate: int, floors: FloatArray) -> list[Line
     return lines
 
 
-def amplitude_spectrum(signals: FloatArray, bin_count: int | None = None) -> FloatArray:
+def amplitude_spectrum(signals: FloatArray, bin_count: int | None = None, padding: int = 1) -> FloatArray:
     """Along the last axis, through a Hann window. A sinusoid's bin holds its amplitude."""
-    return abs(np.asarray(fft.rfft(signals * _taper(signals.shape[-1])))[..., :bin_count])
+    length = signals.shape[-1]
+    return abs(np.asarray(fft.rfft(signals * _taper(length), padding * length))[..., :bin_count])
 
 
 def phasor_at(signals: FloatArray, rate: int, hz: float) -> ComplexArray:
@@ -86,7 +87,7 @@ def usual_amplitude(signal: FloatArray, rate: int, hz: float, length: int) -> fl
     return float(np.sqrt(np.mean(abs(phasor_at(stretches, rate, hz)) ** 2)))
 
 
-@cache
+@lru_cache(maxsize=64)
 def _taper(length: int) -> FloatArray:
     return (4 / length * np.sin(np.pi * np.arange(length) / length) ** 2).astype(np.float32)
 

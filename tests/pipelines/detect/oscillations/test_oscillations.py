@@ -1,5 +1,6 @@
 """`oscillations`, on readings whose modes are known."""
 
+import re
 from datetime import timedelta
 from itertools import pairwise
 
@@ -8,6 +9,7 @@ import polars as pl
 import pytest
 from grids import START, alike, ingest_frame, rows, steady
 from pmu_signals import ambient, burst, readings, ringdown, times, wander
+from report_pages import read, words
 
 from gridhouse.pipelines.detect import catch_up, detect
 from gridhouse.pipelines.detect.methods import default_methods
@@ -93,6 +95,9 @@ def test_one_that_is_there_from_the_start_in_frequency_alone_at_two_rates(house)
         house, "select frequency_amplitude_hz, frequency_phase_deg from oscillation_shapes order by sensor_id"
     )
     assert (east[0], west[0], abs(east[1] - west[1])) == (near(0.01, 3e-4), near(0.007, 3e-4), near(180, 3))
+    shown = words(read(house))
+    assert "Spectrum of frequency, mHz, at sensor east" in shown
+    assert re.search(r"Mode shape.* east ±10 0° west ±7 −?1[78]\d°", shown)
 
 
 def test_a_grid_that_only_rings_with_its_load_noise_raises_nothing(house):
