@@ -90,7 +90,7 @@ def configuration_body(pmus, version, rate=50):
 
 def configuration(*pmus, version=2, rate=50, idcode=7):
     body = configuration_body(pmus, version, rate)
-    return frame(3, body, idcode) if version == 2 else frame(4, bytes(2) + body, idcode)
+    return frame(3, body, idcode) if version == 2 else frame(5, bytes(2) + body, idcode)
 
 
 def data(number, *blocks, idcode=7, quality=0):

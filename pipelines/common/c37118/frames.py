@@ -22,8 +22,8 @@ class Kind(IntEnum):
     HEADER = 1
     CFG_1 = 2
     CFG_2 = 3
-    CFG_3 = 4
-    COMMAND = 5
+    COMMAND = 4
+    CFG_3 = 5
 
 
 class Command(IntEnum):
@@ -55,7 +55,7 @@ def body_of(frame: bytes) -> bytes:
 
 def build_frame(kind: Kind, idcode: int, body: bytes, second: int = 0, fraction: int = 0) -> bytes:
     """The top byte of `fraction` is the time quality."""
-    version = 2 if kind == Kind.CFG_3 else 1
+    version = 2 if kind == Kind.CFG_3 else 1  # Devices of either standard accept the older.
     header = HEADER.pack(_SYNC, kind << 4 | version, len(body) + ENVELOPE_BYTES, idcode, second, fraction)
     return _sealed(header + body)
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from gridhouse.pipelines.common.c37118.address import Address
 from gridhouse.pipelines.common.c37118.configuration import configuration_frames
-from gridhouse.pipelines.common.c37118.frames import Kind
+from gridhouse.pipelines.common.c37118.frames import Command, Kind, command_frame, with_second
 from gridhouse.pipelines.common.c37118.measurements import decode
 from gridhouse.pipelines.common.c37118.receiver import Receiver
 from gridhouse.warehouse import GridhouseError
@@ -94,7 +94,7 @@ def test_status_flags(stat, quality, is_valid, is_synchronised):
 
 def test_a_long_cfg_3_is_joined_and_its_angle_offset_applied():
     body = configuration_body([replace(PLAIN, name="Ærøskøbing nord 400 kV", turned_rad=0.5)], 3)
-    parts = [frame(4, n.to_bytes(2) + body[a:b]) for n, a, b in ((1, 0, 30), (2, 30, 70), (0xFFFF, 70, None))]
+    parts = [frame(5, n.to_bytes(2) + body[a:b]) for n, a, b in ((1, 0, 30), (2, 30, 70), (0xFFFF, 70, None))]
     ((layout, content),), _ = received(*parts, STREAM[1])
     assert layout.stations[0].name == "Ærøskøbing nord 400 kV"
     assert decode(layout, [content]).angle_rad[0, 0] == pytest.approx(-0.5)
@@ -156,10 +156,17 @@ def test_any_content_under_a_good_crc_is_decoded_or_counted(version, edits, junk
     for at, byte in edits:
         body[at % len(body)] = byte
     block = (junk * 26 or bytes(26))[: len(STREAM[1]) - 16]
-    paired, receiver = received(frame(version + 1, bytes(2 * (version == 3)) + body), data(0, block))
+    paired, receiver = received(frame(2 * version - 1, bytes(2 * (version == 3)) + body), data(0, block))
     assert len(paired) + receiver.unexplained == 1
     for layout, content in paired:
         assert not np.isinf(decode(layout, [content]).magnitude).any()
+
+
+def test_a_command_is_as_wireshark_reads_it():
+    assert (
+        with_second(command_frame(Command.START, 7734), 0x4485_6030).hex()
+        == "aa4100121e3644856030000000000002a757"
+    )
 
 
 def test_addresses():
