@@ -31,7 +31,8 @@ def tell_of_night(
     with subject.reader.db:
         sensors, held = sensors_heard(subject), data_held(subject).rows[0]
     if not (held["readings"] or held["meter_events"]) and (
-        subject.reader.snapshot.files("readings") or subject.reader.snapshot.files("meter_events")
+        subject.reader.snapshot.logged_files("readings")
+        or subject.reader.snapshot.logged_files("meter_events")
     ):
         failures[f"{day} no data"] = (
             f"No readings or meter events arrived for {day}, so nothing could be checked."

@@ -67,7 +67,7 @@ class LiveNotifier:
     def _silent_sensors(self, snapshot: Snapshot) -> list[Row]:
         """The readings' own clock is used, since they may be a replay. It runs on if they all stop."""
         newest = max(
-            (file.period.end for file in snapshot.files("readings") if file.period.end), default=None
+            (file.period.end for file in snapshot.logged_files("readings") if file.period.end), default=None
         )
         if newest is None:
             return []

@@ -67,7 +67,8 @@ def _of(sensors: Sequence[str]) -> str:
 def _last_heard(reader: Reader, sensors: Sequence[str]) -> datetime:
     """The newest files are tried first, since years of readings take long to search."""
     newest = max(
-        (file.period.end for file in reader.snapshot.files("readings") if file.period.end), default=None
+        (file.period.end for file in reader.snapshot.logged_files("readings") if file.period.end),
+        default=None,
     )
     for period in (Period(newest - _DAY), Period()) if newest else ():
         reader.prepare("readings", period)

@@ -57,6 +57,8 @@ def _as_day(wanted: date | str, timezone: str) -> date:
 
 
 def _last_day_with_data(snapshot: Snapshot) -> date | None:
-    files = (file for table in ("readings", "records", "meter_events") for file in snapshot.files(table))
+    files = (
+        file for table in ("readings", "records", "meter_events") for file in snapshot.logged_files(table)
+    )
     end = max((file.period.end for file in files if file.period.end), default=None)
     return end and _as_day(end - MICROSECOND, snapshot.warehouse.timezone)

@@ -296,7 +296,7 @@ def test_a_report_opens_no_readings_from_long_ago(house):
     ingest_frame(house, steady(t150=60))
     detect(house, "gridwatch")
     page = read(house)
-    old.path.write_bytes(bytes(old.path.stat().st_size))  # Opening it would now fail.
+    old.path.unlink()
     assert "Sensor 7, line 2" in page
     assert read(house) == page
 
