@@ -5,6 +5,7 @@ Each known kind of header is a function in `_LAYOUTS`. The first that recognises
 
 import re
 import statistics
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -36,7 +37,7 @@ class Header:
 
 
 def find_header(rows: Sequence[Row], recognised: Recognised) -> Header:
-    rows = [[cell.strip() for cell in row] for row in rows]
+    rows = [[unicodedata.normalize("NFC", cell.strip()) for cell in row] for row in rows]
     return next(header for layout in _LAYOUTS if (header := layout(rows, recognised)))
 
 

@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 
 from ....warehouse import GridhouseError
-from .cells import is_value
+from .cells import is_date, is_value
 from .dialect import Dialect
 from .text_files import NewPath, lines
 
@@ -51,7 +51,7 @@ def _table_name(line: str) -> str:
 
 def without_footer(text: Path, dialect: Dialect, new_path: NewPath) -> tuple[Path, list[str]]:
     """Also gives the footer's lines, such as `Total,,6` or `(120 rows affected)`."""
-    opens_with_values = any(is_value(row[0]) for row in dialect.sample[:1])
+    first = dialect.sample[0] if dialect.sample else [""]
     size = text.stat().st_size
     with text.open("rb") as file:
         file.seek(max(size - _TAIL_BYTES, 0))
@@ -60,8 +60,9 @@ def without_footer(text: Path, dialect: Dialect, new_path: NewPath) -> tuple[Pat
     for line in reversed(tail):
         written = line.decode("utf-8", "replace").strip()
         cells = next(csv.reader([written], delimiter=dialect.separator), [])
-        # Where rows begin with a name, a line with a second cell may be the row of a sensor called Total.
-        is_no_row = opens_with_values or (not any(cells[1:]) and len(dialect.headers) > 1)
+        # Where rows begin with a name, a line with a time in it may be the row of a sensor called Total.
+        lacks_time = any(map(is_date, first)) and not any(map(is_date, cells))
+        is_no_row = is_value(first[0]) or lacks_time or (not any(cells[1:]) and len(dialect.headers) > 1)
         if any(cells) and not (is_no_row and _FOOTER.match(cells[0].strip())):
             break
         footer = [written, *footer] if any(cells) else footer

@@ -71,6 +71,7 @@ class Layout:
         having = [number for number, source in enumerate(sources) if source]
         columns = [self.phasors[source.channel] for source in sources if source]
         scaled = values.magnitude[:, columns] * [source.scale for source in sources if source]
+        scaled += [source.offset for source in sources if source]
         # A negative scale turns the phasor round, as for a CT that is wired the other way.
         degrees = np.degrees(values.angle_rad[:, columns]) + 180 * (scaled < 0)
         magnitude[:, having], angle[:, having] = abs(scaled), degrees - 360 * np.rint(degrees / 360)

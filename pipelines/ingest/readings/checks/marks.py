@@ -115,7 +115,7 @@ def _scopes(table: TextTable, candidates: Sequence[int], values: Mapping[int, st
             scopes[index] = [value for value in values if edges[place] < value < edges[place + 1]]
 
     def holds_measurements(index: int) -> bool:
-        return any(is_number(text) and re.search(r"[.,]\d*[1-9]", text) for text in table.sampled(index))
+        return any(is_number(text) and _as_code(text, False) is None for text in table.sampled(index))
 
     return {index: scope for index, scope in scopes.items() if scope and not holds_measurements(index)}
 
@@ -135,7 +135,8 @@ def _counted(run: Run, table: TextTable, indexes: list[int]) -> dict[int, Counte
 def _judged(
     kind: str, header: str, counts: Counter[str], good_marks: Collection[str], is_long: bool
 ) -> Verdicts:
-    is_hex = kind != "quality" and all(re.fullmatch(r"[\dA-Fa-f]{4}", mark) for mark in counts)
+    is_hex = all(re.fullmatch(r"[\dA-Fa-f]{4}", mark) for mark in counts)
+    is_hex &= any(re.search(r"^0|\d\D|\D\d", mark) for mark in counts)  # 8192 alone is decimal.
     codes = {mark: code for mark in counts if (code := _as_code(mark, is_hex)) is not None}
     is_good_code = _scheme(kind, header, Counter({codes[mark]: counts[mark] for mark in codes}), is_long)
     declared = {mark.strip().lower() for mark in good_marks}
@@ -164,6 +165,8 @@ def _judged(
 def _as_code(mark: str, is_hex: bool) -> int | None:
     if is_hex or re.fullmatch(r"0[xX][\da-fA-F]+", mark):
         return int(mark, 16)
+    if re.fullmatch(r"[1-9]\d{0,2}([,. ]\d{3})+", mark) and not mark.endswith(".000"):  # As 32,768.
+        return int(re.sub(r"\D", "", mark))
     return int(match[1]) if (match := re.fullmatch(r"(-?\d{1,18})(\.0*)?", mark)) else None
 
 

@@ -40,7 +40,7 @@ def read(export: Export) -> Draft:
     (value_index,) = columns["value"].indexes
     marks = export.marks({value_index: columns["value"].header}, is_long=True)
     export.note_unread({*(index for column in columns.values() for index in column.indexes), *marks.indexes})
-    tag = f"nullif(trim({columns['tag'].text}), '')"
+    tag = f"nullif(nfc_normalize(trim({columns['tag'].text})), '')"
     if "unit" in columns:
         tag += f" || coalesce(' [' || nullif(trim({columns['unit'].text}), '') || ']', '')"
     channels, stat_tags = _channels(export, tag)
@@ -61,7 +61,7 @@ def read(export: Export) -> Draft:
     terminals = export.terminals(channels, sizes_of(run, values, list(channels), total))
     numbers = {tag: number for number, tag in enumerate(channels, 1)}
     fed = {numbers[source.channel] for terminal in terminals for source in terminal.sources.values()}
-    values = f"from ({values}) where tag in {tuple(sorted(fed))}"
+    values = f"from ({values}) where tag in {(0, *sorted(fed))}"
     used, different, keys = fetch_row(
         run.db,
         f"select count(*), count(distinct (ts, series, value)), count(distinct (ts, series))"
@@ -69,6 +69,8 @@ def read(export: Export) -> Draft:
     )
     keyed = f"select position, ts, {_SERIES} as series, value as measured from ({values})"
     check_keys(reader, export.unread, keyed, different - keys, used, export.options)
+    if not terminals:  # It has a header, and no rows.
+        return Draft(export, run.stage("readings", "from readings where false"), reader, {})
     file = export.readings(_pivoted(export, values, terminals, numbers))
     counts = Counts(
         corrected=different - keys, repeated=used - different, merged=keys - file.rows, unused=total - used
@@ -87,7 +89,7 @@ def _channels(export: Export, tag: str) -> tuple[dict[str, Channel], dict[str, s
         lambda rows: f"select distinct {tag} as _tag from ({rows}) where _tag is not null order by 1",
     )
     tags = [row[0] for row in found]
-    if not (channels := export.channels(tags)):
+    if not (channels := export.channels(tags)) and tags:
         remedy = (
             "Describe the tags in a --channels file, with the columns channel, quantity, unit and sensor_id."
         )

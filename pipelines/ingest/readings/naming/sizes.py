@@ -43,7 +43,7 @@ def without_lookalikes(
         if sizes[name].is_bit and not channel.unit and channel.quantity.endswith("power")
     ]
     positive, negative = _sequences(guessed, sizes)
-    if bits == list(channels):
+    if bits and bits == list(channels):
         raise GridhouseError(
             f'{file}: "{bits[0]}" gives no unit and holds only 0 and 1, like a status. '
             f'If it is power, give its unit, as in --unit "{bits[0]}=MW".'

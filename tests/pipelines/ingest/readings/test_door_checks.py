@@ -41,12 +41,17 @@ def test_an_unknown_mark_is_named(trial, capsys):
     [
         ("Elm STAT,Elm MW,Elm 2 STAT,Ash MW", "32768,7,0,2", "8192,1,0,3"),
         ("Elm MW,Elm Status,Ash MW,Ash Status", "7,C000,2,0000", "1,0040,3,0000"),
+        ("Elm STAT,Elm MW,Ash STAT,Ash MW", '"32,768",7,8192,2', "0,1,8192,3"),
         ("Elm MW,Quality,Ash MW,Quality", "7,Bad,2,Good", "1,Good,3,Good"),
         ("Quality,Elm MW,Quality.1,Ash MW", "0,7,192,2", "192,1,192,3"),
     ],
 )
 def test_a_mark_applies_to_its_own_columns(trial, header, bad, good):
     assert trial.rows(table(header, bad, good), "sensor_id, p_mw") == [("Ash", 2), ("Ash", 3), ("Elm", 1)]
+
+
+def test_a_historians_export_of_a_quiet_night_has_no_rows(trial):
+    assert trial.rows("tag,time,value,quality\n", "p_mw") == []
 
 
 def test_a_stat_tag_marks_its_devices_other_tags(trial):
