@@ -41,6 +41,7 @@ def find_clock(table: TextTable, named: Sequence[int]) -> Column | None:
     if not whole and (found := _from_calendar(table) or _from_date_and_time(table, dates, clocks)):
         return found
     unnamed = [] if named else [index for index in range(len(table.headers)) if _holds_times(table, index)]
+    unnamed = [index for index in unnamed if "utc" in plain(table.headers[index])] or unnamed
     return Column.of(table, found[0]) if len(found := clocks or dates or unnamed) == 1 else None
 
 

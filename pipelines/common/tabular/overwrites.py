@@ -13,11 +13,13 @@ def are_few(overwritten: int, rows: int) -> bool:
     return overwritten <= max(_FEW_ROWS, _FEW_SHARE * rows)
 
 
-def check_overwrites(name: str, overwritten: int, rows: int, key: str, options: TableOptions) -> None:
-    """`key` is in words, such as "time and sensor"."""
+def check_overwrites(
+    name: str, overwritten: int, rows: int, key: str, options: TableOptions, are_corrections: bool = False
+) -> None:
+    """`key` is in words, such as "time and sensor". `are_corrections` if the caller has found that they are."""
     if not overwritten or options.keep_last:
         return
-    if not are_few(overwritten, rows):
+    if not (are_corrections or are_few(overwritten, rows)):
         raise GridhouseError(
             f"{name}: {overwritten:,} of {rows:,} rows have the {key} of another row, but other values, and "
             f"would overwrite it. Split the file so that none does. {KEEP_LAST}"

@@ -51,7 +51,6 @@ def _table_name(line: str) -> str:
 
 def without_footer(text: Path, dialect: Dialect, new_path: NewPath) -> tuple[Path, list[str]]:
     """Also gives the footer's lines, such as `Total,,6` or `(120 rows affected)`."""
-    first = dialect.sample[0] if dialect.sample else [""]
     size = text.stat().st_size
     with text.open("rb") as file:
         file.seek(max(size - _TAIL_BYTES, 0))
@@ -59,11 +58,8 @@ def without_footer(text: Path, dialect: Dialect, new_path: NewPath) -> tuple[Pat
     footer: list[str] = []
     for line in reversed(tail):
         written = line.decode("utf-8", "replace").strip()
-        cells = next(csv.reader([written], delimiter=dialect.separator), [])
-        # Where rows begin with a name, a line with a time in it may be the row of a sensor called Total.
-        lacks_time = any(map(is_date, first)) and not any(map(is_date, cells))
-        is_no_row = is_value(first[0]) or lacks_time or (not any(cells[1:]) and len(dialect.headers) > 1)
-        if any(cells) and not (is_no_row and _FOOTER.match(cells[0].strip())):
+        cells = [cell.strip() for cell in next(csv.reader([written], delimiter=dialect.separator), [])]
+        if any(cells) and not _is_footer(cells, dialect):
             break
         footer = [written, *footer] if any(cells) else footer
         size -= len(line)
@@ -71,3 +67,14 @@ def without_footer(text: Path, dialect: Dialect, new_path: NewPath) -> tuple[Pat
         return text, []
     os.truncate(copy := shutil.copyfile(text, new_path()), size)
     return copy, footer
+
+
+def _is_footer(cells: list[str], dialect: Dialect) -> bool:
+    """Only a line that could not be a row, not even one that was cut short."""
+    first = dialect.sample[0] if dialect.sample else [""]
+    is_alone = not any(cells[1:]) and len(dialect.headers) > 1
+    if is_value(first[0]):
+        return bool(_FOOTER.match(cells[0]) or (is_alone and re.match(r"\D+ \D+ \D", cells[0])))
+    # Where rows begin with a name, a line with a time in it may be the row of a sensor called Total.
+    lacks_time = any(map(is_date, first)) and not any(map(is_date, cells))
+    return bool(_FOOTER.match(cells[0])) and (is_alone or lacks_time)

@@ -57,7 +57,11 @@ class TextTable:
 
     @property
     def header_place(self) -> str:
-        return self.path.name if self.is_parquet else f"{self.path.name}, line {self.header_line}"
+        return (
+            self.path.name
+            if self.is_parquet or not self.header_line
+            else f"{self.path.name}, line {self.header_line}"
+        )
 
     @property
     def listed_headers(self) -> str:

@@ -44,25 +44,31 @@ def check_keys(
     """`overwritten` of the `total` rows would be lost. `unread` are the table's columns that nothing reads."""
     if not overwritten or options.keep_last:
         return
-    count, keys, most_rows, *ends_us = fetch_row(
+    times, count, keys, most_rows, *ends_us = fetch_row(
         reader.run.db,
-        "select count_if(differ), count(*), max(copies), min(us) filter (differ), max(us) filter (differ) from ("
+        "select count(distinct us) filter (differ), count_if(differ), count(*), max(copies),"
+        " min(us) filter (differ), max(us) filter (differ) from ("
         " select epoch_us(ts) as us, count(*) as copies, count(distinct measured) > 1 as differ"
         f" from ({rows}) group by series, ts)",
     )
     clashes = _Clashes(
         reader, unread, options, rows, count, keys, most_rows, *map(from_microseconds, ends_us)
     )
-    # In a small file, even a few are too many if they are most of it.
-    is_rare = are_few(overwritten, total) and 4 * count <= keys
-    causes = [_repeated_hour] if is_rare else [_repeated_hour, _unread_column, _rate_too_low, _coarse_times]
+    # A simulator writes every channel twice at the instant of a switching: before it, and after.
+    is_few = are_few(overwritten, total) or (are_few(times, 0) and most_rows == 2)
+    is_rare = is_few and 4 * count <= keys  # In a small file, even a few may be most of it.
+    causes = (
+        [_repeated_hour]
+        if is_rare
+        else [_repeated_hour, _unread_column, _rate_too_low, _no_times, _coarse_times]
+    )
     name = reader.table.path.name
     if remedy := next(filter(None, (cause(clashes) for cause in causes)), None):
         raise GridhouseError(
             f"{name}: {overwritten:,} of {total:,} values would be overwritten by others of the same time and sensor, "
             f"first at {clashes.first:%Y-%m-%d %H:%M:%S} UTC. {remedy} {KEEP_LAST}"
         )
-    check_overwrites(name, overwritten, total, "time and sensor", options)
+    check_overwrites(name, overwritten, total, "time and sensor", options, is_rare)
 
 
 def require_ids_read(table: TextTable, unread: Sequence[int]) -> None:
@@ -159,13 +165,21 @@ def _rate_too_low(clashes: _Clashes) -> str | None:
     )
 
 
+def _no_times(clashes: _Clashes) -> str | None:
+    return (
+        None
+        if "ts" in clashes.reader.columns
+        else "The file has no times: give its rows a second with --rate."
+    )
+
+
 def _coarse_times(clashes: _Clashes) -> str | None:
     """Frames follow one another under stamps that are cut to the second, or the like."""
     steps = f"select epoch(ts - lag(ts) over (partition by series order by position)) as step_s from ({clashes.rows})"
     db = clashes.reader.run.db
-    step_s = fetch_value(db, f"select coalesce(min(abs(step_s)), 1) from ({steps}) where step_s <> 0")
+    step_s = fetch_value(db, f"select coalesce(min(abs(step_s)), 0) from ({steps}) where step_s <> 0")
     goes_both_ways = fetch_value(db, f"select min(step_s) < 0 and max(step_s) > 0 from ({steps})")
-    if goes_both_ways or round(step_s, 6) not in _STAMP_STEPS_S or clashes.keys == clashes.most_rows - 1 == 1:
+    if goes_both_ways or round(step_s, 6) not in _STAMP_STEPS_S:
         return None
     rate = clashes.most_rows / step_s
     return (

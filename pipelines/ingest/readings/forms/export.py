@@ -51,7 +51,7 @@ class Export:
         self.name = self.table.path.name
         places = place_columns(self.run, self.table)
         self.columns = match_headers(self.table, [replace(TS, required=False), TERMINAL]) | places
-        self.timeline = timeline(self.run, self.table, self.columns.get("ts"), self.has_sensors, self.options)
+        self.timeline = timeline(self.run, self.table, self.columns.get("ts"), self.options)
 
     @property
     def has_sensors(self) -> bool:

@@ -43,16 +43,14 @@ class Timeline:
         return rows
 
 
-def timeline(
-    run: Run, table: TextTable, clock: Column | None, has_places: bool, options: Options
-) -> Timeline:
+def timeline(run: Run, table: TextTable, clock: Column | None, options: Options) -> Timeline:
     zone = options.timezone or run.warehouse.timezone
     start = replace(run.warehouse, timezone=zone).moment(options.start) if options.start else None
     if not clock:
-        if not (start and (options.rate or has_places)):
+        if not start:
             raise GridhouseError(
                 f"{table.header_place}: {no_column(table, TS)} "
-                "If the file has no times at all, pass --start and --rate."
+                "If the file has no times at all, give the first with --start, and the rows a second with --rate."
             )
         seconds = f"(row_number() over series - 1) / {options.rate}" if options.rate else "0"
         return Timeline(Field("ts", "number"), (_after(start, seconds),))

@@ -75,6 +75,6 @@ def _how_to_name(export: Export) -> str:
     numeric = [index for index in export.free_columns if mostly(is_number, table.sampled(index))]
     header = split_remark(table.address(numeric[-1]))[0] if numeric else "HEADER"
     return (
-        f'Say what a column holds and in which unit, as in --rename "{header}=P [MW]" or "{header}=V [kV]", '
-        "or describe the columns in a --channels file."
+        f'Say what a column holds and in which unit: --rename "{header}=P [MW]" if that is power in MW, and '
+        "likewise with Q [kvar], V [kV], I [A] or F [Hz]. Or describe the columns in a --channels file."
     )

@@ -101,6 +101,8 @@ def _by_device(channels: dict[str, Channel]) -> dict[str, Channel]:
 
 
 def _split(header: str) -> _Name | None:
+    if zoned := re.fullmatch(r"(.+?) (\[\w+\]) - (.+)", header):  # ENTSO-E's `Total Load [MW] - BZN|ES`
+        header = f"{zoned[3]} {zoned[1]} {zoned[2]}"
     text, remark = split_remark(header)
     if "_" in (tail := text[-9:].lower()) and tail == "_hz_per_s":
         text, remark = text[:-9], "Hz/s"
@@ -117,10 +119,9 @@ def _split(header: str) -> _Name | None:
     if any(map(is_other_thing, words)):
         return None
     if not part:
-        is_named = any(word.text not in QUALIFIERS for word in words) and not _NO_NAME.fullmatch(text)
-        return (
-            _Name(text if is_named else "", [], unit, is_bare=True) if words and unit in _BARE_UNITS else None
-        )
+        named = " ".join(word for word in text.split() if word.lower() not in (*QUALIFIERS, "-"))
+        sensor = "" if _NO_NAME.fullmatch(named) else named
+        return _Name(sensor, [], unit, is_bare=True) if words and unit in _BARE_UNITS else None
     own = words[part]
     sensor = (text[: own[0].start] or text[own[-1].end :]).strip(" _-:./\\|()[]")
     # Left of the quantity, Delta may be a substation.

@@ -67,6 +67,7 @@ QUALIFIERS = {
         "actual",
         "measured",
         "metered",
+        "aggregated",
         "instantaneous",
         "inst",
         "flow",
@@ -92,7 +93,9 @@ def words_of(name: str) -> list[Word]:
         split = [_meaning(Word(p[0].lower(), run.start() + p.start(), run.start() + p.end())) for p in pieces]
         # A name such as SubA or Line2 stays whole.
         telling = any(
-            len(word.text) > 1 and (word.quantity or word.part or is_other_thing(word)) for word in split
+            len(word.text) > 1
+            and (word.quantity or word.part or word.unit in ("MW", "Mvar") or is_other_thing(word))
+            for word in split
         )
         found += split if telling and not whole.is_known else [whole]
     return found

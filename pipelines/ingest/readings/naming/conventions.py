@@ -136,6 +136,9 @@ def _numbered_phasors(matches: Matches) -> Found:
     """openPDC's `R1-PM1:V` and `TVA_SHELBY-PA3:ABBIH`. With no V or I, nothing says which it is."""
     typed = {header: match for header, match in matches.items() if match[4]}
     are_twelve = all(int(match[3]) in _TWELVE[match[4]] for match in typed.values())
+    are_twelve &= any(
+        int(match[3]) > 2 for match in typed.values()
+    )  # One or two alone are positive sequences.
 
     def channel(sensor: str, part: str, number: str, kind: str) -> Channel | None:
         found = _point(sensor, kind, part == "A", number)
@@ -170,7 +173,7 @@ def _vendor_frequencies(matches: Matches) -> Found:
 _VENDOR = "(?:ABB|ARB|SEL|MAC|MTA|SIE|QUA|UTK|GE|GPA|OTR|HAT|ERL|NPT)"
 _CONVENTIONS: tuple[tuple[str, Callable[[Matches], Found]], ...] = (
     (
-        r"(?i)(?:line|branch) '?(?P<near>\w+)'? '?(?P<far>(?!to )\w+)'? '?(?P<circuit>\w{1,2}) ?'? (?P<after>.+)",
+        r"(?i)(?:line|branch) '?(?P<near>\w+)'? '?(?P<far>(?!to )\w+)'? '?(?P<circuit>(?!MW)\w{1,2}) ?'? (?P<after>.+)",
         _branch_results,
     ),
     (

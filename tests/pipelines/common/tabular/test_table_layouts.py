@@ -57,7 +57,7 @@ def market_report(*tables):
             market_report("PRICES", "UNITS").replace("PRICES,1,2025", "PRICES,1,1999"),
             {"sheet": "DISPATCH_UNITS"},
         ),
-        (TABLE + "\nTotal,,4\n(2 rows affected)\n", {}),
+        (TABLE + "\nTotal,,4\n(2 rows affected)\nThese data are provisional.\n", {}),
         (TABLE.replace("p_mw\n", "p_mw\n-----,---,--\n"), {}),
         (TABLE.replace("p_mw\n", "P\nDescription,Site,Power sent\nUnits,,kW\n").replace(".5", "500"), {}),
         ("HDR,FLOWS\n" + TABLE.partition("\n")[2] + "FTR,2", {"rename": ["#2=sensor_id", "#3=p_mw"]}),

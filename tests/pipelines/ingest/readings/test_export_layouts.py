@@ -37,6 +37,11 @@ START = {"start": "2025-03-14T09:00"}
         {"POWR 101 TO 102 CKT '1 '": "active_power|Bus 101||101-102-1", "ANGL 101[ELM 21.6]1": None},
         {"Actual Frequency": "frequency|||", "Elm Measured MW": "active_power|Elm||", "Forecast MW": None},
         {"Flow (MW)": "active_power|||", "Elm [kV]": "voltage|Elm||", "RELAYOK_2_PA": None},
+        {
+            "Actual Total Load [MW] - BZN|ES": "active_power|BZN|ES Load||",
+            "ELM.L4MVAR": "reactive_power|ELM.L4||",
+        },
+        {"[12] ELM-PM1:V": "voltage|ELM|+|1", "[13] ELM:F": "frequency|ELM||"},
         {"Elm MW": "active_power|Elm||", "Losses (MW)": None, "Elm VA Real": None, "Elm VA Imag": None},
         {"Elm VP mag": "voltage|Elm|+|", "Elm VZ mag": None, "Elm IN mag": None, "Elm IG mag": None},
         {"VA": "voltage||A|", "VB": "voltage||B|", "V1": "voltage||+|", "V2": None},
@@ -82,6 +87,24 @@ def test_a_header_of_names_types_and_units(trial, header, place):
     )
     v_kv = round(200 * math.sqrt(3), 4)
     assert found == [(*place, "09:00:00", 60.01, v_kv, 150), (*place, "09:00:00.1", 60.02, v_kv, 150)]
+
+
+def test_a_simulators_two_rows_at_a_switching_keep_the_later(trial):
+    header = "Time" + "".join(f",Bus {n} V pu" for n in range(5))
+    steps = [(0, 1), (1, 1), (2, 1), (2, 0.5), (3, 0.5)]
+    text = "\n".join([header, *(f"{seconds}" + f",{v_pu}" * 5 for seconds, v_pu in steps)])
+    assert trial.rows(text, "distinct second(ts), v_pu", **START) == [(0, 1), (1, 1), (2, 0.5), (3, 0.5)]
+
+
+def test_powerworlds_table_of_branches(trial):
+    text = "Branch\nFrom Number,From Name,To Number,Circuit,Status,MW From,Mvar From,MW To,MW Loss\n"
+    text += "1,ELM,2,1,Closed,50,3,-49,1\n1,ELM,2,2,Open,0,0,0,0\n"
+    assert trial.rows(text, "sensor_id, terminal, p_mw, q_mvar", **START) == [
+        ("Bus 1", "1-2-1", 50, 3),
+        ("Bus 1", "1-2-2", 0, 0),
+        ("Bus 2", "2-1-1", -49, None),
+        ("Bus 2", "2-1-2", 0, None),
+    ]
 
 
 def test_powerworlds_branch_results(trial):

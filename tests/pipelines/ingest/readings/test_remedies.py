@@ -181,6 +181,8 @@ def test_rows_with_no_times_are_counted_for_each_sensor(trial):
         ("time,MW\n11:00:01,1", {"time_format": "%H:%M:%S"}, "--start", "excel"),
         (twice("MW", "1"), {"start": "2025-03-14"}, "Leave out --start", "number"),
         (twice("MW", *"12345"), {}, "--keep-last", "--rate"),
+        ("date,MW\n" + "".join(f"2025-03-14,{n}\n" for n in range(48)), {}, "--keep-last", "--rate"),
+        ("MW\n1\n2\n", {"start": "2025-03-14"}, "has no times", "--rate 2"),
         (twice("MW,quality", "1,0", "2,1"), {}, "--good-marks", "--rate"),
     ],
 )
