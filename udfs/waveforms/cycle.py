@@ -214,7 +214,7 @@ class _Scanner:
         if len(offsets) - surge > after_cycles * self.period and not is_earthed:
             stopped_s = offsets[current_stop(currents, surge, self.period)] if surge else fault.onset_s
             cleared_s = max(float(stopped_s), fault.shift.last_s - self.cycle_s, fault.detected_s)
-            self._begin(fault.clear(cleared_s, float(offsets[-1])))
+            self._begin(fault.clear(cleared_s, float(offsets[-1]), self.cycle_s))
 
     def _watch_short_circuit(self, episode: Episode, seen: Differences) -> None:
         """One that strikes during a swing, a sag or an earth fault has an onset of its own."""

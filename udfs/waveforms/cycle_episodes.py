@@ -34,11 +34,12 @@ class Episode(Course):
     def complete_first_cycle(self, differences: Samples, count: int) -> None:
         self.first_cycle = np.hstack([self.first_cycle, differences])[:, :count]
 
-    def clear(self, cleared_s: float, now_s: float) -> "Episode":
+    def clear(self, cleared_s: float, now_s: float, cycle_s: float) -> "Episode":
         """End a fault whose current has stopped, and return the episode of what it leaves behind."""
         self.end_s = cleared_s
-        # Its depth is that of the fault, not of the dead line.
-        during = [extremes for extremes in self._extremes if extremes[0] <= cleared_s]
+        # Its depth is that of the fault, not of the dead line. A brief one needs a cycle to show.
+        until_s = max(cleared_s, self.onset_s + 1.25 * cycle_s)
+        during = [extremes for extremes in self._extremes if extremes[0] <= until_s]
         _, self.lowest, self.highest = during[-1] if during else self._extremes[0]
         surge = float((self.highest - self.rms)[~self.layout.is_voltage].max())
         return replace(

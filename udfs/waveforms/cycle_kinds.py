@@ -17,6 +17,7 @@ _SUDDEN_SHARE = 0.5  # Of a fault's rise in current, that comes within a cycle. 
 _DEAD_VOLTAGE = 0.2  # Of the live value. A neighbouring circuit can induce nearly this much.
 _DEAD_CURRENT = 0.05
 _INRUSH_PU = 0.8  # Energising a transformer does not take the voltage lower.
+_HEAVY_AMPERES = 500  # More than a line's charging current.
 _TRANSMISSION_VOLTS = 30_000  # To earth. Above this, no load steps on one or two phases alone.
 # Observations that a passing transient can spoil: poles that close a few ms apart, or a cable's discharge.
 _PASSING = 2
@@ -62,6 +63,7 @@ class Course:
             self._faulted = self._faulted + 1 if is_faulted else 0
             # Even half a cycle of fault current counts, unless it only discharged a phase that is now earthed.
             is_brief = self.is_fault or self._is_surge(self.lowest, self.highest, self._sudden)
+            is_brief = is_brief or self._has_tripped_on_closing
             self.is_fault = self._faulted > _PASSING or (is_brief and self.shift.channel is None)
         self.swing.observe(rms, sudden, float(self._per_unit(rms).min(initial=np.inf)))
         is_lost = (rms < INTERRUPTION_PU * self.rms).astype(float)
@@ -177,6 +179,12 @@ class Course:
             if len(currents) == 3 and currents.min() > INVOLVED_SHARE * currents.max():
                 return True
         return False
+
+    @property
+    def _has_tripped_on_closing(self) -> bool:
+        """A dead bay's heavy current that is cut again before it has settled. Three phases give no other sign."""
+        is_heavy = self.came_alive & ~self.was_live & ~self._is_inrush & (self.highest > _HEAVY_AMPERES)
+        return bool(is_heavy.any() and self._switched(is_heavy & self._is_dead(self._latest, self.highest)).any())
 
     def _per_unit(self, rms: FloatArray) -> FloatArray:
         return rms[self.is_supply] / self.rms[self.is_supply]

@@ -11,7 +11,8 @@ _BATCH_CYCLES = 4
 _MEMORY_CYCLES = 16
 _REFERENCE_CYCLES = 600
 _NEGLIGIBLE = 1e-4  # Of the largest channel of its kind, as a simulator's leakage currents are.
-_HUM_STEPS = 50  # A voltage of fewer of the recorder's steps than this is a spare input's hum.
+# A spare input's hum is a few of the recorder's steps, and a small share of its largest voltage.
+_HUM_STEPS, _HUM_SHARE = 50, 0.05
 NO_LIMIT = 1e30
 
 
@@ -36,7 +37,8 @@ class QuietLevels:
 
     def _size_up(self) -> None:
         is_voltage = self.layout.is_voltage
-        is_hum = is_voltage & (self.rms < _HUM_STEPS * self.layout.resolution)
+        hum = np.minimum(_HUM_STEPS * self.layout.resolution, _HUM_SHARE * self.rms[is_voltage].max(initial=0))
+        is_hum = is_voltage & (self.rms < hum)
         is_live = (self.variance < (0.5 * self.rms) ** 2) & ~is_hum
         # Only a clean voltage is a supply. Spare inputs pick up hum.
         self.is_supply: BoolArray = (is_voltage & ~is_hum) & (

@@ -106,11 +106,10 @@ def _with_sequel(
     """Whether the faulted phase's current was cut, and when it came back."""
     assert fault.end_s is not None
     cycle_s, load = 1 / record.frequency_hz, float(fault.rms[channel])
-    offsets, (current,) = read_between(
-        snapshot, record, fault.end_s, fault.end_s + LONGEST_DEAD_TIME_S, [channel]
-    )
+    offsets, (current,) = read_between(snapshot, record, fault.end_s, fault.end_s + 2 * cycle_s, [channel])
     after = size_between(offsets, current, fault.end_s + 0.5 * cycle_s, cycle_s)
     if not after < (0.02 * (found.current_a or 0) if found.was_dead else _OPEN_SHARE * load):
         return found
+    offsets, (current,) = read_between(snapshot, record, fault.end_s, fault.end_s + LONGEST_DEAD_TIME_S, [channel])
     least = max(_OPEN_SHARE * load, float(fault.limits[channel]))
     return replace(found, is_dead_after=True, returned_s=current_return(offsets, current, least, cycle_s))

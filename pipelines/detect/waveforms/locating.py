@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from ....udfs.waveforms.fault_distance import Line, Location, from_both_ends, from_one_end, is_usable
+from ....udfs.waveforms.fault_distance import Line, Location, from_both_ends, from_one_end
 from ....udfs.waveforms.fault_phasors import FaultPhasors
 from ....warehouse import model
 from ....warehouse.connection import Connection, fetch_records
@@ -35,16 +35,16 @@ def locations(db: Connection, phasors: Sequence[FaultPhasors | None], tolerance_
         near, far = (
             None if number is None else phasors[number] for number in (end["number"], end["other_number"])
         )
-        if near and not is_usable(near):
-            warn_once(
-                f"{end['sensor_id']} cannot give a distance: that needs three voltages in primary values, "
-                "120 degrees apart. Check its channels in waveform_channels."
-            )
         line = lines[end["sensor_id"]]
         # Both ends work from the line's first, so that their distances add up to its length.
         found = (
             _located(near, far, line) if end["is_first"] or not far else _mirrored(_located(far, near, line))
         )
+        if near and not found:
+            warn_once(
+                f"A fault at {end['sensor_id']} has no distance. That needs three voltages to earth and three currents, "
+                "in primary values, with the right phases and polarity. Check them in waveform_channels."
+            )
         rows.append(end | (vars(found) if found else {}))
         if found and found.share is not None and end["model_id"]:
             try:

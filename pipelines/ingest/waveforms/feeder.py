@@ -23,7 +23,7 @@ def load(run: Run, path: Path, options: Options) -> Counts:
         if "parent_sensor_id" not in present:
             raise GridhouseError(f'{path.name}, line 1: no column "parent_sensor_id". Add or rename one.')
         return Layout(
-            "sensor_id, parent_sensor_id, if(lower(section) = 'trunk', 'trunk', section) as section"
+            "sensor_id, parent_sensor_id, if(lower(trim(section, '.')) = 'trunk', 'trunk', section) as section"
         )
 
     return load_table(run, "feeder_sensors", path, FIELDS, layout, options)

@@ -110,7 +110,7 @@ def _roles(
     grouping = group_channels(recording.channels, default_sensor, survey)
     roles, mapped = grouping.roles, set()
     if options.mapping:
-        roles, mapped = overruled(run, options.mapping, name, recording.channels, roles)
+        roles, mapped = overruled(run, options.mapping, name, recording.channels, roles, options.encoding)
     doubts = {
         "these look like phase waveforms, but will not be analysed unless --mapping names them": grouping.left_out,
         "these three phases are not 120 degrees apart, so check their wiring and polarity": grouping.miswired,

@@ -35,13 +35,16 @@ _CHECKS = (
 
 
 def overruled(
-    run: Run, mapping: Path, record: str, channels: Sequence[Channel], guessed: dict[int, Role]
+    run: Run, mapping: Path, record: str, channels: Sequence[Channel], guessed: dict[int, Role], encoding: str | None = None
 ) -> tuple[dict[int, Role], set[int]]:
     """The roles, and the positions of the channels that the table names, by their name or number.
 
     A row with no sensor takes its channel out of the analysis.
     """
-    table = open_for(run, mapping, _FIELDS, TableOptions())
+    try:
+        table = open_for(run, mapping, _FIELDS, TableOptions())
+    except GridhouseError:  # --encoding is the record's. It is this table's only if the table needs one.
+        table = open_for(run, mapping, _FIELDS, TableOptions(encoding=encoding))
     present = match_headers(table, _FIELDS)
     if "sensor_id" not in present:
         raise GridhouseError(f'{table.header_place}: no column "sensor_id". Add one.')

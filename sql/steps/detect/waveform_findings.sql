@@ -64,7 +64,7 @@ fault_phrases as (
         if(current_a < 999.5, format(', {:.0f} A', current_a), format(', {:.1f} kA', current_a / 1000)) as amperes,
         case
             when current_a is null then concat(', with little fault current', lasting)
-            when end_s is null then ', not cleared when the recording stopped'
+            when end_s is null then ', with no clearing recorded'
             else ', cleared in ' || spoken_duration(end_s - onset_s)
         end as clearing,
         ' (trip after ' || spoken_duration(trip_s) || coalesce(', breaker ' || spoken_duration(breaker_s), '') || ')'

@@ -96,6 +96,8 @@ def test_energising_and_opening_on_load_are_switching(story):
 
 
 def test_closing_a_dead_line_onto_a_fault_is_a_fault():
+    earthed = steady(T) * np.repeat([[30], [0.1]], 3, axis=0) * during(0.5, 0.55)
+    assert found(earthed) == [("fault", "ABC", about(0.5), about(0.55))]
     samples = steady(T) * np.array([[1], [30], [1], [1], [0.4], [1]]) * during(0.5, 0.56)
     assert found(samples) == [("fault", "B", about(0.5), about(0.56))]
 
