@@ -75,7 +75,7 @@ class _Scanner:
         self.age = self.steady = 0  # Cycles since the open episode's onset, and since it was last active.
         self.alarmed_s = self.active_s = 0.0
         # The mean square differences of the last five cycles, the oldest first.
-        self.changes = deque([np.zeros(len(layout.sensor))] * 5, maxlen=5)
+        self.changes: deque[FloatArray] = deque([np.zeros(len(layout.sensor))] * 5, maxlen=5)
         self.reclosure: Episode | None = None  # A fault on a dead line, if the next cycle bears it out.
 
     def feed(self, chunk: Chunk) -> None:

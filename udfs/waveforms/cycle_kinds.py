@@ -45,7 +45,7 @@ class Course:
         self.came_alive = np.zeros(len(self.rms), bool)
         self._is_current = ~self.layout.is_voltage
         self._latest, self._sudden = self.rms, np.zeros(len(self.rms))
-        self._is_inrush = np.zeros(len(self.rms), bool)
+        self._highest_clean = np.zeros(len(self.rms))  # Of the cycles with little second harmonic.
         self._faulted = 0  # Observations in a row, until they are too many to be passing.
 
     def observe(self, cycle: Cycle, sudden: FloatArray) -> None:
@@ -55,7 +55,7 @@ class Course:
         self._sudden = np.maximum(self._sudden, sudden)
         self.came_alive |= cycle.is_waveform & (rms > self.limits) & self._is_dead(self.rms, rms)
         self.is_supply = self.is_supply & ~self.came_alive
-        np.copyto(self._is_inrush, cycle.is_inrush & ~self.was_live, where=rms > 0.7 * self.highest)
+        self._highest_clean = np.maximum(self._highest_clean, np.where(cycle.is_inrush, 0, rms))
         self.shift.observe(cycle)
         # The inrush when a supply returns is no fault.
         if not self.is_switched_off and self._faulted <= _PASSING:
@@ -166,6 +166,11 @@ class Course:
         )
 
     @property
+    def _is_inrush(self) -> BoolArray:
+        """A dead channel's current that has had no clean cycle of nearly its full size."""
+        return ~self.was_live & (self._highest_clean < 0.7 * self.highest)
+
+    @property
     def _load(self) -> float:
         """The record's largest current before the onset, or the noise if that is more."""
         is_known = self._is_current & (self.limits < NO_LIMIT)
@@ -184,7 +189,9 @@ class Course:
     def _has_tripped_on_closing(self) -> bool:
         """A dead bay's heavy current that is cut again before it has settled. Three phases give no other sign."""
         is_heavy = self.came_alive & ~self.was_live & ~self._is_inrush & (self.highest > _HEAVY_AMPERES)
-        return bool(is_heavy.any() and self._switched(is_heavy & self._is_dead(self._latest, self.highest)).any())
+        return bool(
+            is_heavy.any() and self._switched(is_heavy & self._is_dead(self._latest, self.highest)).any()
+        )
 
     def _per_unit(self, rms: FloatArray) -> FloatArray:
         return rms[self.is_supply] / self.rms[self.is_supply]

@@ -37,7 +37,9 @@ class QuietLevels:
 
     def _size_up(self) -> None:
         is_voltage = self.layout.is_voltage
-        hum = np.minimum(_HUM_STEPS * self.layout.resolution, _HUM_SHARE * self.rms[is_voltage].max(initial=0))
+        hum = np.minimum(
+            _HUM_STEPS * self.layout.resolution, _HUM_SHARE * self.rms[is_voltage].max(initial=0)
+        )
         is_hum = is_voltage & (self.rms < hum)
         is_live = (self.variance < (0.5 * self.rms) ** 2) & ~is_hum
         # Only a clean voltage is a supply. Spare inputs pick up hum.

@@ -44,7 +44,9 @@ class Line:
         """The voltages and currents at those places, phases by places, by the long-line equations."""
         assert end.voltages is not None
         ohms = np.array([self.zero_ohm, self.positive_ohm, self.positive_ohm])[:, None]
-        siemens = 1j * (2 * np.pi * frequency_hz * self.length_km / _WAVE_SPEEDS[:, None]) ** 2 / ohms.imag
+        siemens = (
+            1j * (2 * np.pi * frequency_hz * self.length_km / _WAVE_SPEEDS[:, None]) ** 2 / np.imag(ohms)
+        )
         angle, surge_ohms = np.sqrt(ohms * siemens) * shares, np.sqrt(ohms / siemens)
         voltages, currents = sequences(end.voltages)[:, None], sequences(end.currents)[:, None]
         return (
@@ -114,29 +116,32 @@ def from_one_end(fault: FaultPhasors, line: Line) -> Location | None:
 def from_both_ends(near: FaultPhasors, far: FaultPhasors, line: Line) -> Location | None:
     """The place where both ends give the fault's own voltage the same size, which needs no common clock.
 
-    If the two ends contradict each other, or one cannot be used, the better of their own estimates stands.
+    The better of the two ends' own estimates stands if one end cannot be used, if they contradict this one, or
+    if a saturated current transformer makes this one less certain.
     """
     ours, theirs = from_one_end(near, line), from_one_end(far, line)
-    singles = [location for location in (ours, theirs and theirs.from_other_end) if location]
+    options = [location for location in (ours, theirs and theirs.from_other_end) if location]
     if is_usable(near) and is_usable(far):
         ahead = is_ahead(near, line), is_ahead(far, line)
-        if ahead[0] != ahead[1]:
-            return Location("beyond" if ahead[0] else "behind", "both_ends")
-        windows = zip(
-            near.windows, far.windows, strict=False
-        )  # They stop where either end's first pole opens.
-        if all(ahead) and (estimate := _combined([_meeting(near, far, *pair, line) for pair in windows])):
-            share, uncertainty, ohms = estimate
-            if all(
-                s.share is None or abs(s.share - share) < 3 * ((s.uncertainty or 0) + uncertainty)
-                for s in singles
-            ):
-                return Location(
-                    "on_line", "both_ends", float(np.clip(share, 0, 1)), uncertainty, max(ohms, 0.0)
-                )
         if not any(ahead):
             return None  # Both current transformers face the wrong way, or these are not one line's ends.
-    return min(singles, key=lambda location: location.uncertainty or np.inf, default=None)
+        if not all(ahead):
+            return Location("beyond" if ahead[0] else "behind", "both_ends")
+        # The pairs stop where either end's first pole opens.
+        windows = list(zip(near.windows, far.windows, strict=False))
+        estimate = _combined([_meeting(near, far, *pair, line) for pair in windows])
+        if estimate and all(_agrees(option, *estimate[:2]) for option in options):
+            share, uncertainty, ohms = estimate
+            both = Location("on_line", "both_ends", float(np.clip(share, 0, 1)), uncertainty, max(ohms, 0.0))
+            is_saturated = any(window.is_saturated for window in windows[0])
+            options = [both, *options] if is_saturated else [both]
+    return min(options, key=lambda location: location.uncertainty or np.inf, default=None)
+
+
+def _agrees(location: Location, share: float, uncertainty: float) -> bool:
+    if location.share is None or location.uncertainty is None:
+        return True
+    return abs(location.share - share) < 3 * (location.uncertainty + uncertainty)
 
 
 @dataclass(frozen=True)

@@ -113,9 +113,9 @@ def _frequency_before(turns: FloatArray, samples: FloatArray) -> float:
 def _gathered(fits: list[Fit], is_between_lines: bool) -> Phasors:
     phasors, misfits = np.array([fit.phasor for fit in fits]), np.array([fit.misfit for fit in fits])
     misfit = (misfits.reshape(-1, 3).max(axis=1) / (np.abs(phasors).reshape(-1, 3).max(axis=1) + 1e-12)).max()
-    voltages = phasors[3:] if len(fits) > 3 else None
+    voltages: ComplexArray | None = phasors[3:] if len(fits) > 3 else None
     if voltages is not None and is_between_lines:
-        voltages = (voltages - np.roll(voltages, 1)) / 3
+        voltages = (voltages - np.roll(voltages, 1)).astype(np.complex128) / np.complex128(3)
     return Phasors(phasors[:3], voltages, float(misfit), any(fit.is_saturated for fit in fits))
 
 

@@ -61,7 +61,7 @@ class Survey:
 
     @property
     def is_waveform(self) -> BoolArray:
-        return np.isfinite(self.phasors).any(axis=1)
+        return np.isfinite(self.phasors).sum(axis=1) > 0
 
     def confirms(self, three: Sequence[int]) -> bool:
         """Whether the channels are 120 degrees apart and alike in size, most of the time that they are live."""
@@ -78,5 +78,5 @@ class Survey:
         phasors = phasors[:, np.isfinite(phasors).all(axis=0)]
         apart = np.abs(np.angle(phasors / np.roll(phasors, 1, axis=0), deg=True))
         sizes = np.abs(phasors)
-        is_spaced = (np.abs(apart - 120) < _ANGLE_TOLERANCE_DEG).all(axis=0)
+        is_spaced = np.abs(apart - 120).max(axis=0) < _ANGLE_TOLERANCE_DEG
         return is_spaced, sizes.max(axis=0) < _SIZE_RATIO * sizes.min(axis=0)

@@ -110,6 +110,8 @@ def _with_sequel(
     after = size_between(offsets, current, fault.end_s + 0.5 * cycle_s, cycle_s)
     if not after < (0.02 * (found.current_a or 0) if found.was_dead else _OPEN_SHARE * load):
         return found
-    offsets, (current,) = read_between(snapshot, record, fault.end_s, fault.end_s + LONGEST_DEAD_TIME_S, [channel])
+    offsets, (current,) = read_between(
+        snapshot, record, fault.end_s, fault.end_s + LONGEST_DEAD_TIME_S, [channel]
+    )
     least = max(_OPEN_SHARE * load, float(fault.limits[channel]))
     return replace(found, is_dead_after=True, returned_s=current_return(offsets, current, least, cycle_s))

@@ -10,7 +10,7 @@ import pyarrow as pa
 from ....udfs.waveforms.sampling import Stretch
 from ....warehouse import model
 from ....warehouse.period import Period
-from ....warehouse.run import Run
+from ....warehouse.run import Parameters, Run
 from ...common.progress import warn
 from ...common.waveform_records import Record, records_in
 from ...common.workers import on_workers, shared_out
@@ -114,5 +114,5 @@ def store_findings(
         run.append(table, f"select {selection} where {in_period}")
 
 
-def _keep(run: Run, name: str, step: str, parameters: dict[str, object]) -> None:
+def _keep(run: Run, name: str, step: str, parameters: Parameters) -> None:
     run.db.execute(f"create or replace temp table {name} as {model.step(f'detect/{step}')}", parameters)

@@ -42,8 +42,8 @@ def locations(db: Connection, phasors: Sequence[FaultPhasors | None], tolerance_
         )
         if near and not found:
             warn_once(
-                f"A fault at {end['sensor_id']} has no distance. That needs three voltages to earth and three currents, "
-                "in primary values, with the right phases and polarity. Check them in waveform_channels."
+                f"A fault at {end['sensor_id']} has no distance. That needs three currents and three voltages "
+                "to earth, in primary values, with the right phases and polarity. See waveform_channels."
             )
         rows.append(end | (vars(found) if found else {}))
         if found and found.share is not None and end["model_id"]:

@@ -35,7 +35,12 @@ _CHECKS = (
 
 
 def overruled(
-    run: Run, mapping: Path, record: str, channels: Sequence[Channel], guessed: dict[int, Role], encoding: str | None = None
+    run: Run,
+    mapping: Path,
+    record: str,
+    channels: Sequence[Channel],
+    guessed: dict[int, Role],
+    encoding: str | None = None,
 ) -> tuple[dict[int, Role], set[int]]:
     """The roles, and the positions of the channels that the table names, by their name or number.
 

@@ -95,7 +95,7 @@ def _threes(group: list[Clue], as_set: Callable[[list[Clue]], _Set | None]) -> l
 def _named_sets(clues: Sequence[Clue]) -> list[_Set]:
     def as_set(three: list[Clue]) -> _Set | None:
         scheme = next((s for s in SCHEMES if set(s) == {clue.label for clue in three}), None)
-        return scheme and {scheme[clue.label]: clue for clue in three}
+        return {scheme[clue.label]: clue for clue in three} if scheme else None
 
     sets: list[_Set] = []
     for likeness in _LIKENESSES:
