@@ -14,7 +14,7 @@ from .picture import INCIDENT_COLOUR, Panel, Picture, Series
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-_PANEL_PX, _LEVEL_PX, _GAP_PX, _PHASORS_PX = 150, 20, 66, 220
+_PANEL_PX, _LEVEL_PX, _GAP_PX, _PHASORS_PX = 150, 28, 66, 220
 _MARGINS = {"l": 56, "r": 12, "t": 52, "b": 50}
 _MARKED_POINTS = 150  # A series this short has each point marked.
 _INK, _RULE = "#1c2430", "#e2e6eb"
@@ -76,7 +76,7 @@ def _as_text(text: str) -> str:
 
 
 def _height(panel: Panel) -> int:
-    return _LEVEL_PX * (len(panel.levels) + 1) if panel.levels else _PANEL_PX
+    return _LEVEL_PX * len(panel.levels) + 8 if panel.levels else _PANEL_PX
 
 
 def _plain_layout(height: int) -> dict[str, Any]:
@@ -125,8 +125,15 @@ def _y_layout(panel: Panel, suffix: str) -> dict[str, Any]:
         "automargin": True,
     }
     if panel.levels:
-        names = [_as_text(name[:20]) for name in panel.levels]
-        return layout | {"tickvals": list(range(len(names))), "ticktext": names, "range": [-0.3, len(names)]}
+        # Names stand inside the panel, below their lines. Beside it they would take half of a phone's width.
+        names = [_as_text(name[:40]) for name in panel.levels]
+        return layout | {
+            "tickvals": list(range(len(names))),
+            "ticktext": names,
+            "ticklabelposition": "inside bottom",
+            "tickfont": {"size": 10},
+            "range": [-0.8, len(names) - 0.5],
+        }
     return layout | {"hoverformat": ".6~g", "exponentformat": "SI", "minexponent": 4, "nticks": 6}
 
 

@@ -16,7 +16,7 @@ from .picture import Panel, Phasor, Picture, Series
 from .thinning import Thinned, thinned, thinning_notes
 
 _MOST_STATUS_CHANNELS = 32
-_STATUS_HEIGHT = 0.6  # Of the distance between two channels.
+_STATUS_HEIGHT = 0.4  # Of the distance between two channels.
 
 
 def record_picture(reader: Reader, record_id: str, sensor_id: str | None, asked: Period) -> Picture:
@@ -117,7 +117,8 @@ def _status_panels(reader: Reader, record_id: str, first: float, last: float) ->
     for level, own in enumerate(shown):
         x = np.clip([first, *(1000 * row["offset_s"] for row in own), last], first, last)
         is_on = np.array([False, *(row["is_on"] for row in own), own[-1]["is_on"]])
-        series.append(Series(own[0]["name"], x, level + _STATUS_HEIGHT * is_on))
+        lasts = np.append(np.diff(x) > 0, True)  # Changes before the period are all at its first instant.
+        series.append(Series(own[0]["name"], x[lasts], level + _STATUS_HEIGHT * is_on[lasts]))
     title = "Status channels that were ever on"
     if len(shown) < len(channels):
         title += f" ({len(shown)} of {len(channels)})"
