@@ -112,11 +112,16 @@ def _blocks_of_lines(path: Path, has_header: bool) -> Iterator[bytes]:
         header = file.readline(LONGEST_LINE) if has_header else b"\n"
         if not header.endswith(b"\n") or b"\r" in header[:-2]:
             raise NotPlain
-        while block := file.read(_BLOCK_BYTES):
-            rest = file.readline(LONGEST_LINE)
-            if len(rest) == LONGEST_LINE:
+        size = path.stat().st_size
+        while (start := file.tell()) < size:
+            file.seek(min(start + _BLOCK_BYTES, size))  # The end of that line first, which spares a copy.
+            if len(file.readline(LONGEST_LINE)) == LONGEST_LINE:
                 raise NotPlain
-            yield block + rest
+            length = file.tell() - start
+            file.seek(start)
+            if not (block := file.read(length)):  # The file has been cut meanwhile.
+                raise NotPlain
+            yield block
 
 
 def _in_threads(parse: Callable[[_Piece], _Block], pieces: Iterator[_Piece]) -> Iterator[_Block]:
