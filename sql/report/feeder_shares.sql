@@ -2,6 +2,7 @@
 select sensor_id, parent_sensor_id, section, contribution
 from waveform_contributions
 left join feeder_sensors using (sensor_id)
-where event_id = $event_id
+-- Off a feeder, a sensor with no share is a recorder's spare input or another bus.
+where event_id = $event_id and (section is not null or contribution >= 0.01)
 order by contribution desc, sensor_id
 limit 1000

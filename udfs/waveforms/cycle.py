@@ -226,6 +226,7 @@ class _Scanner:
         """One from where a current's difference jumps well above what it has been, and above `least`."""
         levels = np.maximum(np.maximum(least, self.quiet.limits), 3 * np.sqrt(self.changes[-3]))
         has_jumped = ~self.layout.is_voltage & (np.sqrt(seen.mean_square) > levels)
+        has_jumped &= seen.rms > self.previous.rms  # A current that is cut differs as much.
         if not has_jumped.any():
             return None
         is_over = has_jumped[:, None] & (np.abs(seen.values) > levels[:, None])

@@ -90,7 +90,7 @@ def _series(rows: list[Row], onset_s: float) -> list[tuple[str, list[tuple[float
 
 def _operations(fault: Row) -> list[Tick]:
     """What the protection did, in ms from the onset."""
-    names = {"trip_s": "trip", "clearing_s": "cleared", "contact_s": "breaker open"}
+    names = {"trip_s": "trip", "clearing_s": "cleared", "contact_s": "breaker"}
     return sorted((1000 * fault[key], name) for key, name in names.items() if fault.get(key) is not None)
 
 

@@ -59,7 +59,7 @@ def test_the_second_end_revises_the_first_and_readings_join_them(house, tmp_path
     detect(house, "cycle", start=MIDNIGHT)
     assert query(house, "from faults order by all") == nightly
     page = read(house, "2026-03-01", days=1)
-    assert all(text in page for text in (">trip<", ">breaker open<", "The fault on Ash-Elm", "both ends"))
+    assert all(text in page for text in (">trip<", ">breaker<", "The fault on Ash-Elm", "both ends"))
 
     # A meter sees the sag at once. The lines' flows are scanned minutes later.
     times = [MIDNIGHT + timedelta(seconds=n / 10) for n in range(-900, 300)]
