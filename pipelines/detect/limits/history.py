@@ -6,25 +6,35 @@ from pathlib import Path
 import pyarrow as pa
 
 from ....warehouse import model
+from ....warehouse.connection import fetch_value
 from ....warehouse.period import Period
 from ....warehouse.run import Run
 from .steps import look_at
 
 REFERENCE_SPAN = timedelta(hours=24, minutes=1)
 LONGEST_PAUSE = timedelta(hours=1)  # Within one event.
+_LAST_SECONDS = timedelta(seconds=10)
 _DENSE_ROWS = 1_000_000
 
 # A stored file never changes, so `watch` sums each one up once. It holds the latest run's files only.
 _file_minutes: dict[Path, pa.Table] = {}
 
 
-def look_before(run: Run, start: datetime) -> None:
-    """Make `_readings` those that the windows at `start` reach back to."""
-    look_at(run, "_readings", run.snapshot.scan("readings", Period(start - LONGEST_PAUSE, start)))
-    run.db.execute(
-        f"create or replace temp table _last_readings as {model.step('detect/limit_last_readings')}"
-    )
-    look_at(run, "_readings", "_last_readings")
+def keep_last_readings(run: Run, start: datetime) -> None:
+    """Make `_last_readings` those that the windows at `start` reach back to, for the sensors of `_seconds`.
+
+    An hour of PMU data is costly to read, so that is done only for sensors whose last seconds do not suffice.
+    """
+    last = model.step("detect/limit_last_readings")
+    look_at(run, "_readings", run.snapshot.scan("readings", Period(start - _LAST_SECONDS, start)))
+    run.db.execute(f"create or replace temp table _last_readings as {last}")
+    sparse = model.step("detect/limit_sparse_sensors")
+    run.db.execute(f"create or replace temp table _sparse as {sparse}", {"start": start})
+    if fetch_value(run.db, "select count(*) from _sparse"):
+        last_hour = run.snapshot.scan("readings", Period(start - LONGEST_PAUSE, start))
+        look_at(run, "_readings", f"{last_hour} semi join _sparse using (sensor_id)")
+        run.db.execute("delete from _last_readings where sensor_id in (from _sparse)")
+        run.db.execute(f"insert into _last_readings {last}")
 
 
 def look_at_minutes(run: Run, period: Period) -> None:

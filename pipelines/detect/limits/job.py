@@ -1,6 +1,6 @@
 """Sags, swells, interruptions, and excursions of frequency and ROCOF. The rules are in sql/steps/detect."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
 from ....warehouse import model
@@ -13,19 +13,13 @@ from ...common.progress import track
 from ...common.settings import require
 from ...common.workers import on_workers, shared_out
 from . import frequency
-from .history import LONGEST_PAUSE, REFERENCE_SPAN, look_at_minutes, look_before
+from .history import LONGEST_PAUSE, REFERENCE_SPAN, keep_last_readings, look_at_minutes
 from .settings import Settings
-from .steps import keep, look_at
+from .steps import keep, look_at, parameters_of
 
-_SLICE_ROWS = 2_000_000
+_SLICE_ROWS = 4_000_000
 _OWN = "method = 'limits'"
 _EXCURSIONS = f"{_OWN} and not ({frequency.OWN})"
-# The tables that each slice adds to, and the steps that give their rows.
-_STEPS = {
-    "tick_scores": "detect/limit_tick_scores",
-    "limit_excursions": "detect/limit_excursions",
-    "grid_frequency": "detect/grid_frequency",
-}
 _WITHOUT_NOMINAL = """
     select min(sensor_id) from _readings left join (select bus_id, base_kv from buses) using (bus_id)
     where v_kv is not null and v_pu is null and coalesce(base_kv, 0) = 0
@@ -37,7 +31,7 @@ def detect(run: Run, period: Period, settings: Settings) -> None:
     chunks = shared_out(_slices(run, period), run.scheduler)
     tasks = [(Period(chunk[0].start, chunk[-1].end), settings) for chunk in chunks]
     staged = [files for slices in on_workers(run, _stage_checks, tasks, run.scheduler) for files in slices]
-    for table in _STEPS:
+    for table in ("tick_scores", "limit_excursions", "grid_frequency"):
         run.delete(table, _OWN if table == "tick_scores" else "true", period=period)
         run.adopt(table, *(files[table] for files in staged))
     _merge_events(run, period)
@@ -70,19 +64,47 @@ def _stage_checks(run: Run, period: Period, settings: Settings) -> list[dict[str
         )
     look_at_minutes(run, period)
     keep(run, "_all_references", model.step("detect/voltage_references"), settings)
-    if period.start:
-        look_before(run, period.start)
-        _keep_ticks(run, settings, False)
-    staged = []
-    for number, part in enumerate(track(_slices(run, period), "Checking limits")):
-        look_at(run, "_readings", run.snapshot.scan("readings", part))
-        _keep_ticks(run, settings, bool(number or period.start))
-        keep(run, "_scores", model.step("detect/limit_scores"), settings)
-        new = f"where {part.condition()} order by ts"
-        staged.append(
-            {table: run.stage(table, f"from ({model.step(step)}) {new}") for table, step in _STEPS.items()}
-        )
-    return staged
+    return [_stage_slice(run, part, settings) for part in track(_slices(run, period), "Checking limits")]
+
+
+def _stage_slice(run: Run, part: Period, settings: Settings) -> dict[str, DataFile]:
+    """The rules smooth and compare each sensor's readings, which is slow. So they see only the suspects."""
+
+    def over_shares(step: str) -> str:
+        return f"with _shares as not materialized ({model.step('detect/limit_shares')}) from ({model.step(step)})"
+
+    def staged(table: str, rows: str) -> DataFile:
+        query = f"from ({rows}) where {part.condition()} order by ts"
+        return run.stage(table, query, parameters_of(query, settings))
+
+    minutes = Period(part.start and part.start - LONGEST_PAUSE - timedelta(minutes=1), part.end)
+    keep(
+        run,
+        "_references",
+        f"from _all_references where {minutes.condition('to_timestamp(60 * minute)')}",
+        settings,
+    )
+    own = run.snapshot.scan("readings", part)
+    look_at(run, "_readings", own)
+    seconds = over_shares("detect/limit_seconds")
+    keep(run, "_seconds", seconds, settings)
+    both = own
+    if part.start:
+        keep_last_readings(run, part.start)
+        look_at(run, "_readings", "_last_readings")
+        run.db.execute(f"insert into _seconds {seconds}", parameters_of(seconds, settings))
+        both = f"(from {own} union all from _last_readings)"
+    keep(run, "_suspects", model.step("detect/limit_suspects"), settings)
+    has_suspects = fetch_value(run.db, "select count(*) > 0 from _suspects")
+    look_at(run, "_readings", f"{both} semi join _suspects using (sensor_id) where {has_suspects}")
+    keep(run, "_ticks", over_shares("detect/limit_ticks"), settings)
+    keep(run, "_scores", model.step("detect/limit_scores"), settings)
+    look_at(run, "_readings", own)
+    return {
+        "tick_scores": staged("tick_scores", over_shares("detect/limit_tick_scores")),
+        "limit_excursions": staged("limit_excursions", model.step("detect/limit_excursions")),
+        "grid_frequency": staged("grid_frequency", model.step("detect/grid_frequency")),
+    }
 
 
 def _merge_events(run: Run, period: Period) -> None:
@@ -95,13 +117,3 @@ def _merge_events(run: Run, period: Period) -> None:
     look_at(run, "_excursions", run.snapshot.scan("limit_excursions", Period(since)))
     run.delete("events", f"{_EXCURSIONS} and {reaches}")
     run.append("events", f"from ({model.step('detect/limit_events')}) where {reaches}")
-
-
-def _keep_ticks(run: Run, settings: Settings, follows: bool) -> None:
-    """Make `_ticks` those of `_readings`, and if they follow others, the last of those too."""
-    minutes = "select unnest([min(epoch_us(ts)), max(epoch_us(ts))]) // 60000000 as minute from _readings"
-    keep(run, "_ends", minutes, settings)
-    within = "minute between (select min(minute) from _ends) and (select max(minute) from _ends)"
-    keep(run, "_references", f"from _all_references where {within}", settings)
-    recent = f"union all ({model.step('detect/limit_recent_ticks')})" if follows else ""
-    keep(run, "_ticks", f"({model.step('detect/limit_ticks')}) {recent}", settings)

@@ -1,5 +1,5 @@
--- One row: a row of `_readings` behind the ticks that limit_recent_ticks.sql keeps.
--- Any one terminal's last four readings span four ticks.
+-- One row: a row of `_readings` that the windows of later readings reach back to.
+-- That is a sensor's last 8 seconds, and its last four ticks, which any one terminal's last four readings span.
 with levels as not materialized (
     select * from _readings where coalesce(v_kv, v_pu, frequency_hz, rocof_hz_per_s) is not null
 ),

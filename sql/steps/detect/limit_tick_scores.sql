@@ -1,10 +1,42 @@
--- One row: a row of `tick_scores`, from the highest of the `_scores` at that time. Exact zeros may be a dropout.
-with highest as (
+-- One row: a row of `tick_scores`. It is that of the worst of `_scores` beyond a limit, if any is.
+-- Otherwise it says how near to a limit the `_shares` came, each by itself and without smoothing: at most 1.
+-- Exact zeros may be a dropout, and have no score.
+with beyond as (
     select ts, unnest(max({score: score, sensor_id: sensor_id, rule: rule}))
     from _scores
-    where value <> 0 or rule <> 'interruption'
+    where score > 1 and (value <> 0 or rule <> 'interruption')
+    group by ts
+),
+
+nearness as (
+    select
+        ts,
+        sensor_id,
+        (1 - nullif(share, 0)) / (1 - $sag_pu) as sag,
+        (nullif(share, 0) - 1) / ($swell_pu - 1) as swell,
+        if(share < 0.5, null, abs(frequency_hz - nominal_hz) / $frequency_hz) as frequency,
+        if(share < 0.5 or frequency_hz is not null, null, abs(rocof_hz_per_s) / $rocof_hz_per_s) as rocof
+    from _shares
+),
+
+within as (
+    select
+        ts,
+        [max(sag), max(swell), max(frequency), max(rocof)] as scores,
+        list_max(scores) as score,
+        -- The hash settles ties alike in every run, far faster than comparing names would.
+        arg_max(sensor_id, greatest(sag, swell, frequency, rocof) + (hash(sensor_id) >> 44) * 1e-15) as sensor_id
+    from nearness
     group by ts
 )
 
-select ts, 'limits' as method, score, sensor_id, rule as detector, score > 1 as is_alarm
-from highest;
+select
+    ts,
+    'limits' as method,
+    coalesce(beyond.score, least(within.score, 1)) as score,
+    coalesce(beyond.sensor_id, within.sensor_id) as sensor_id,
+    coalesce(rule, ['sag', 'swell', 'frequency', 'rocof'][list_position(scores, within.score)]) as detector,
+    beyond.score is not null as is_alarm
+from within
+left join beyond using (ts)
+where coalesce(beyond.score, within.score) is not null;
