@@ -7,6 +7,7 @@ from .cause_evidence import cause_evidence
 from .evidence import Evidence, EvidenceKind
 from .findings import Item, page_findings
 from .meter_evidence import meter_evidence
+from .oscillation_evidence import oscillation_evidence
 from .reading_evidence import level_evidence, reading_evidence
 from .section import Page
 from .waveform_evidence import waveform_evidence
@@ -14,6 +15,7 @@ from .waveform_evidence import waveform_evidence
 # Each shows the first event of an incident that it can, so a line's trip gets its readings and its relay's record.
 EVIDENCE_KINDS: list[EvidenceKind] = [
     reading_evidence,
+    oscillation_evidence,
     cause_evidence,
     level_evidence,
     waveform_evidence,

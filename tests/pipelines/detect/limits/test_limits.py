@@ -53,7 +53,9 @@ def test_each_kind_is_found_with_its_time_and_phases(house):
         ("sag", "sag", 20, 3, "BC"),
         ("swell", "swell", 100, 4, "A"),
         ("frequency", "frequency", 200, 10, None),
+        ("generator_trip", "frequency_step", 200, 10, None),
         ("frequency", "frequency", 300, 2, None),
+        ("load_loss", "frequency_step", 300, 3, None),
         ("frequency", "rocof", 300, 3, None),
         ("interruption", "interruption", 500, 800, "ABC"),  # The five zeros at 400 are a dropout.
         ("interruption", "interruption", 1400, 80, "ABC"),
