@@ -23,7 +23,10 @@ app.add_typer(
 )
 
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files, folders or patterns.")]
-Again = Annotated[bool, typer.Option("--again", help="Load a file even if it was loaded before.")]
+Again = Annotated[
+    bool,
+    typer.Option("--again", help="Load a file even if it was loaded before. To mend a load, use --replace."),
+]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster that shares the warehouse's folder.")
 ]

@@ -25,3 +25,5 @@ def status(context: typer.Context) -> None:
         print_columns(["no readings after", "until"], (list(gap.values()) for gap in found.gaps))
     print()
     print_columns(["started", "job", "status", "summary"], (list(run.values()) for run in found.runs))
+    if found.to_do:
+        print("", *found.to_do, sep="\n")

@@ -1,5 +1,6 @@
 """What a warehouse holds, and what was last done to it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -12,6 +13,7 @@ from ..warehouse.folder import FORMAT_VERSION
 from ..warehouse.session import open_session
 from ..warehouse.snapshot import Snapshot
 from .init import init
+from .verify import outstanding
 
 __all__ = ["Status", "StoredTable", "init", "status"]
 
@@ -34,6 +36,7 @@ class Status:
     tables: list[StoredTable]
     gaps: list[dict[str, Any]]
     runs: list[dict[str, Any]]
+    to_do: Sequence[str] = ()  # What a repair has left to be loaded or computed again.
 
 
 def status(warehouse: Folder) -> Status:
@@ -53,4 +56,4 @@ def status(warehouse: Folder) -> Status:
         runs = fetch_records(
             db, "select started_at, job, status, summary from runs order by run_id desc limit 5"
         )
-    return Status(house.path, FORMAT_VERSION, house.timezone, tables, gaps, runs)
+    return Status(house.path, FORMAT_VERSION, house.timezone, tables, gaps, runs, outstanding(snapshot))

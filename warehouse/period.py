@@ -48,6 +48,12 @@ class Period:
 ALWAYS = Period()
 
 
+def hull(periods: Iterable[Period]) -> Period:
+    """The shortest period that holds them all. There must be one."""
+    merged = united(periods)
+    return Period(merged[0].start, merged[-1].end)
+
+
 def united(periods: Iterable[Period]) -> list[Period]:
     """The same times, as periods that are in order and apart."""
     merged: list[Period] = []

@@ -70,14 +70,19 @@ def add_by_key(run: Run, name: str, file: DataFile) -> Counts:
     return Counts(different.rows - corrected, corrected, file.rows - different.rows)
 
 
-def note_partial_rows(run: Run, name: str, file: DataFile) -> None:
-    """Call this before a staged file's gaps are filled from stored rows, so that `undo` can tell the two apart."""
-    if run.load_id != UNTRACED:
-        stored, key = run.snapshot.scan(name, file.period), model.tables()[name].key
+def note_partial_rows(run: Run, name: str, given: DataFile, filled: DataFile) -> None:
+    """For a loader that fills a staged file's gaps from stored rows, so that `undo` can tell the two apart."""
+    if run.load_id != UNTRACED and _nulls(run, given) != _nulls(run, filled):
+        stored, key = run.snapshot.scan(name, given.period), model.tables()[name].key
         run.append(
             history.side(name, history.PARTIAL),
-            f"from {parquet_scan([file.path])} as incoming semi join {stored} as {name} on {_equal(name, key)}",
+            f"from {parquet_scan([given.path])} as incoming semi join {stored} as {name} on {_equal(name, key)}",
         )
+
+
+def _nulls(run: Run, file: DataFile) -> dict[str, int]:
+    query = f"select path_in_schema, sum(stats_null_count) from parquet_metadata({file_literal(file.path)}) group by 1"
+    return dict(run.db.execute(query).fetchall())
 
 
 def _note_repeats(run: Run, name: str, file: DataFile, stored: DataFile) -> None:

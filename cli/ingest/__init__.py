@@ -52,6 +52,9 @@ TABLE_OPTIONS: dict[str, tuple[Any, Any]] = {
     "save_as": _text("NAME", "Save these options in gridhouse.toml, for --source and for inboxes."),
     "config": (Config, None),
     "again": (Again, False),
+    "replace": _switch(
+        "--replace", "First take back all that the file stored before. Results are computed again."
+    ),
     "scheduler": (Scheduler, None),
 }
 
@@ -71,6 +74,12 @@ def load(context: typer.Context, kind: str, files: list[Path], **options: Any) -
         print("".join(f"  {line}\n" for line in lines), end="")
     if options.get("dry_run"):
         print("This was a dry run. Nothing was loaded.")
+    elif options.get("replace"):
+        from ...pipelines.undo import recompute
+
+        if str(reworked := recompute(context.obj)):
+            print(reworked)
+        raise typer.Exit(1 if reworked.failures else 0)
     if save_as:
         from ...pipelines.nightly.sources import save_options
 

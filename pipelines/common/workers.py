@@ -4,8 +4,11 @@ A worker gets the job's snapshot, and reads and writes Parquet itself. It commit
 chunk that is lost with its worker is simply run again.
 """
 
+import asyncio
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -13,13 +16,15 @@ from ...warehouse import GridhouseError
 from ...warehouse.errors import full_disk_explained
 from ...warehouse.run import Run
 from ...warehouse.snapshot import Snapshot
+from .progress import warn, warnings_to
 
 _Result = TypeVar("_Result")
 _Item = TypeVar("_Item")
 Tasks = Sequence[tuple[Any, ...]]
 _CHUNKS_PER_WORKER = 3  # More would even out the load, but each reads some history again.
 _CONNECT_S = 15
-_FIRST_WORKER_S = 120
+_NO_WORKER_S = 120  # Time enough for a worker to start, or for one that died to be restarted.
+_POLL_S = 2
 
 
 def on_workers(
@@ -37,25 +42,58 @@ def spread(work: Callable[..., _Result], tasks: Tasks, scheduler: str | None) ->
         yield from (work(*task) for task in tasks)
         return
     with _client(scheduler) as client:
-        from distributed import KilledWorker
-
         # Dask would look inside the arguments for keys and tasks, so each call goes as one object.
         futures = [client.submit(_Call(work, task), pure=False) for task in tasks]
-        try:
-            while futures:
-                yield futures.pop(0).result()
-        except KilledWorker as error:
+        while futures:
+            outcome, warnings = _awaited(client, futures.pop(0), scheduler)
+            for message in warnings:
+                warn(message)
+            yield outcome
+
+
+def _awaited(client: Any, future: Any, scheduler: str) -> Any:
+    """The task's result. Dask would wait for ever for a worker, and the job holds the warehouse's lock."""
+    from distributed import KilledWorker, wait
+
+    worker_seen_at = time.monotonic()
+    while not future.done():
+        with _contact_with(scheduler):
+            with suppress(TimeoutError):
+                wait(future, timeout=_POLL_S)
+            if future.done() or client.nthreads():
+                worker_seen_at = time.monotonic()
+        if time.monotonic() - worker_seen_at > _NO_WORKER_S:
             raise GridhouseError(
-                f"A chunk outlived several workers of {scheduler} ({error.task}). Nothing was stored. "
-                "Give the workers more memory, and run the command again."
-            ) from None
+                f"The scheduler at {scheduler} has had no worker for {_NO_WORKER_S} s. Nothing was stored. "
+                "Start some with `dask worker`, or run the command without --scheduler."
+            )
+    with _contact_with(scheduler):
+        if not (error := future.exception()):
+            return future.result()
+    if isinstance(error, KilledWorker):
+        raise GridhouseError(
+            f"Several workers of {scheduler} died while running the same task. Nothing was stored. "
+            "Give the workers more memory, and run the command again."
+        )
+    raise error
+
+
+@contextmanager
+def _contact_with(scheduler: str) -> Iterator[None]:
+    try:
+        yield
+    except (CancelledError, asyncio.CancelledError, OSError, RuntimeError) as error:
+        raise GridhouseError(
+            f"The scheduler at {scheduler} stopped answering ({type(error).__name__}). Nothing was stored. "
+            "Start it and its workers again, or run the command without --scheduler."
+        ) from None
 
 
 def shared_out(items: Sequence[_Item], scheduler: str | None) -> list[Sequence[_Item]]:
     """Consecutive chunks of the items: one to run here, or a few for each worker."""
     count = 1
     if scheduler:
-        with _client(scheduler) as client:
+        with _client(scheduler) as client, _contact_with(scheduler):
             count = _CHUNKS_PER_WORKER * max(len(client.nthreads()), 1)
     edges = sorted({len(items) * number // count for number in range(count + 1)})
     return [items[first:stop] for first, stop in pairwise(edges)]
@@ -65,8 +103,11 @@ class _Call:
     def __init__(self, work: Callable[..., Any], task: tuple[Any, ...]) -> None:
         self.work, self.task = work, task
 
-    def __call__(self) -> Any:
-        return self.work(*self.task)
+    def __call__(self) -> tuple[Any, list[str]]:
+        """The result, and the warnings, which nobody would see on the worker's console."""
+        warnings: list[str] = []
+        with warnings_to(warnings.append):
+            return self.work(*self.task), warnings
 
 
 def _in_own_run(
@@ -96,10 +137,11 @@ def _client(scheduler: str) -> Iterator[Any]:
             f"No Dask scheduler answers at {scheduler} ({error}). Check the address."
         ) from None
     with client:
-        try:
-            client.wait_for_workers(1, timeout=_FIRST_WORKER_S)
-        except TimeoutError:
-            raise GridhouseError(
-                f"The scheduler at {scheduler} has no workers. Start some with `dask worker`."
-            ) from None
+        with _contact_with(scheduler):
+            try:
+                client.wait_for_workers(1, timeout=_NO_WORKER_S)
+            except TimeoutError:
+                raise GridhouseError(
+                    f"The scheduler at {scheduler} has no workers. Start some with `dask worker`."
+                ) from None
         yield client

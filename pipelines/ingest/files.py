@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 from ...warehouse import Folder, GridhouseError
 from ...warehouse.period import from_microseconds
-from ...warehouse.run import Run
 from .kinds import HasCompanions, Loader
 
 
@@ -43,8 +42,10 @@ def find_files(paths: Folder | Iterable[Folder], suffixes: tuple[str, ...]) -> l
 
 def is_input(path: Path, suffixes: tuple[str, ...]) -> bool:
     """Hidden files, a spreadsheet's lock files and a warehouse's own files are not."""
-    stored = (path.parent / "_delta_log").is_dir() or (path.parent / "catalog.duckdb").exists()
-    return path.name.lower().endswith(suffixes) and not path.name.startswith((".", "~$")) and not stored
+    if not path.name.lower().endswith(suffixes) or path.name.startswith((".", "~$")):
+        return False
+    is_stored = {"_delta_log", "set_aside"} & set(path.parts) or (path.parent / "_delta_log").is_dir()
+    return not (is_stored or (path.parent / "catalog.duckdb").exists())
 
 
 def file_parts(loader: Loader, path: Path) -> list[Path]:
@@ -68,8 +69,3 @@ def file_digest(loader: Loader, path: Path, options: Any) -> str:
         except OSError as error:
             raise GridhouseError(f"{part}: {error.strerror}. Check the file and its permissions.") from None
     return digest.hexdigest()
-
-
-def loaded_before(run: Run, kind: str, digests: list[str]) -> set[str]:
-    query = "select digest from ingested_files where kind = $kind and digest in (select unnest($digests::varchar[]))"
-    return {row[0] for row in run.db.execute(query, {"kind": kind, "digests": digests}).fetchall()}

@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
+from dataclasses import replace as with_fields
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,13 +15,14 @@ from ...warehouse.errors import described, is_full_disk
 from ...warehouse.period import MICROSECOND
 from ...warehouse.run import Run
 from ...warehouse.upsert import Counts
-from ..common.progress import following
+from ..common.progress import following, warn
 from ..common.settings import build_settings
 from ..common.tabular import Staged
 from ..common.tabular.source import TEXT_COPY
 from ..common.workers import on_workers
-from .files import file_digest, file_stamp, find_files, loaded_before
+from .files import file_digest, file_stamp, find_files
 from .kinds import KINDS, Finishes, Stages, kind_module
+from .loads import KnownFile, earlier_loads, in_words, loading, next_load_id, take_back, to_replace
 
 __all__ = ["KINDS", "Ingested", "ingest", "kind_module", "trial_run"]
 
@@ -32,6 +34,7 @@ class Ingested:
     """What became of one file. `notes` say how it was read, and `overview` what it holds.
 
     `counts` is None if it had been loaded before, or if there is a `refusal`.
+    With `replace`, `taken_back` says what its earlier loads had stored.
     """
 
     path: Path
@@ -39,6 +42,7 @@ class Ingested:
     notes: Sequence[str] = field(default=(), compare=False)
     refusal: str | None = None
     overview: Sequence[str] = field(default=(), compare=False)
+    taken_back: Sequence[str] = ()
 
     def __str__(self) -> str:
         if self.refusal:
@@ -49,7 +53,8 @@ class Ingested:
             f"{count:,} {name}" for name, count in asdict(self.counts).items() if count or name == "added"
         ]
         kept = " The rejected are in `rejected_rows`." * bool(self.counts.rejected)
-        return f"{self.path.name}: {self.counts.read:,} rows read, {', '.join(parts)}.{kept}"
+        lines = [*self.taken_back, f"{self.counts.read:,} rows read, {', '.join(parts)}.{kept}"]
+        return "\n".join(f"{self.path.name}: {line}" for line in lines)
 
 
 def ingest(
@@ -58,6 +63,7 @@ def ingest(
     paths: Folder | Iterable[Folder],
     *,
     again: bool = False,
+    replace: bool = False,
     dry_run: bool = False,
     keep_going: bool = False,
     scheduler: str | None = None,
@@ -65,6 +71,7 @@ def ingest(
 ) -> list[Ingested]:
     """Load files, folders or patterns. A file that was loaded before is passed over, unless `again`.
 
+    With `replace`, what each file stored before is taken back first. Follow that with `undo.recompute`.
     If one is refused, none is loaded. With `keep_going` the others are, and its result holds the refusal.
     """
     loader = kind_module(kind)
@@ -72,7 +79,8 @@ def ingest(
     files = find_files(paths, loader.SUFFIXES)
     with trial_run(warehouse) if dry_run else _run(warehouse, kind, settings) as run:
         run.scheduler = scheduler if isinstance(loader, Stages) and not dry_run else None
-        results, rows = _load_all(run, _Load(kind, settings, keep_going), files, again or dry_run)
+        load = _Load(kind, settings, keep_going, again or dry_run or replace, replace, dry_run)
+        results, rows = _load_all(run, load, files)
         if not keep_going and (refused := [result for result in results if result.refusal]):
             lines = [f"{r.path.name}: {note}" for r in refused for note in r.notes if dry_run]
             raise GridhouseError("\n".join([*lines, *map(str, refused), "Nothing was loaded."]))
@@ -80,7 +88,7 @@ def ingest(
             run.append("ingested_files", "select unnest($rows, recursive := true)", {"rows": rows})
             if isinstance(loader, Finishes):
                 loader.finish(run)
-            run.summary = " ".join(str(result) for result in results[:20])
+            run.summary = " ".join(str(result).replace("\n", " ") for result in results[:20])
     return results
 
 
@@ -105,6 +113,9 @@ class _Load:
     kind: str
     settings: Any
     keep_going: bool
+    again: bool
+    replace: bool
+    dry_run: bool
 
     def attempt(self, run: Run, path: Path, step: Callable[[], _Result]) -> _Result | GridhouseError:
         """The step's result, or else the file's refusal, with the run as it was before."""
@@ -124,9 +135,7 @@ class _Load:
         return stamp | {"path": str(path.resolve()), "digest": file_digest(loader, path, self.settings)}
 
 
-def _load_all(
-    run: Run, load: _Load, files: list[Path], again: bool
-) -> tuple[list[Ingested], list[dict[str, Any]]]:
+def _load_all(run: Run, load: _Load, files: list[Path]) -> tuple[list[Ingested], list[dict[str, Any]]]:
     """Each file's result, and the rows of `ingested_files`. Every file is tried, whatever becomes of others."""
     results = {path: Ingested(path, None) for path in files}
     rows = {}
@@ -136,31 +145,82 @@ def _load_all(
             results[path] = Ingested(path, None, refusal=str(identity))
         else:
             rows[path] = identity | {"run_id": run.run_id, "kind": load.kind}
-    known = set() if again else loaded_before(run, load.kind, [row["digest"] for row in rows.values()])
-    new = [path for path, row in rows.items() if row["digest"] not in known]
-    tasks = [(load, path.resolve() if run.scheduler else path) for path in new]
-    loaded, loader = [], kind_module(load.kind)
-    for path, (outcome, notes) in zip(new, on_workers(run, _read, tasks, run.scheduler), strict=True):
-        overview = outcome.overview if isinstance(outcome, Staged) else ()
-        if isinstance(loader, Stages) and not isinstance(outcome, Counts | GridhouseError):
-            outcome = load.attempt(run, path, partial(loader.store, run, outcome))
+    earlier = earlier_loads(run, load.kind, list(rows))
+    new = [path for path, row in rows.items() if load.again or _is_due(row["digest"], earlier[path])]
+    loaded, first_id = [], next_load_id(run) if new else 0
+    for number, (path, (staged, notes)) in enumerate(zip(new, _staged(run, load, new), strict=True)):
+        row, run.notes = rows[path] | {"load_id": first_id + number}, notes
+        store = partial(_store, run, load, path, staged, row, earlier[path])
+        outcome = staged if isinstance(staged, GridhouseError) else load.attempt(run, path, store)
+        run.clear_scratch(TEXT_COPY)
         if isinstance(outcome, GridhouseError):
-            results[path] = Ingested(path, None, notes, str(outcome))
+            results[path] = Ingested(path, None, run.notes, str(outcome))
         else:
-            results[path] = Ingested(path, outcome, notes, overview=overview)
-            loaded.append(rows[path] | _effect(run, outcome))
+            results[path] = outcome
+            loaded.append(row)
     return list(results.values()), loaded
 
 
-def _read(run: Run, load: _Load, path: Path) -> tuple[Any, list[str]]:
-    """What the kind's `stage` or `load` gave, or its refusal, and the notes on the file."""
-    loader = kind_module(load.kind)
-    step = loader.stage if isinstance(loader, Stages) else loader.load
-    run.notes = []
+def _is_due(digest: str, earlier: list[KnownFile]) -> bool:
+    states = {file.state for file in earlier if file.digest == digest}
+    return states != {"loaded"}
+
+
+def _staged(run: Run, load: _Load, paths: list[Path]) -> Iterable[tuple[Any, list[str]]]:
+    """For each file, what the kind's `stage` gave or its refusal, and the notes on the file."""
+    if not isinstance(kind_module(load.kind), Stages):
+        return ((None, []) for _ in paths)
+    if run.scheduler:  # A worker has another working folder.
+        named = {
+            name: value.resolve() for name, value in vars(load.settings).items() if isinstance(value, Path)
+        }
+        load = with_fields(load, settings=with_fields(load.settings, **named))
+        paths = [path.resolve() for path in paths]
+    return on_workers(run, _stage, [(load, path) for path in paths], run.scheduler)
+
+
+def _stage(run: Run, load: _Load, path: Path) -> tuple[Any, list[str]]:
+    loader, run.notes = kind_module(load.kind), []
+    assert isinstance(loader, Stages)
     with following(run.db, f"Loading {path.name}"):
-        outcome = load.attempt(run, path, partial(step, run, path, load.settings))
+        outcome = load.attempt(run, path, partial(loader.stage, run, path, load.settings))
     run.clear_scratch(TEXT_COPY)
     return outcome, run.notes
+
+
+def _store(
+    run: Run, load: _Load, path: Path, staged: Any, row: dict[str, Any], earlier: list[KnownFile]
+) -> Ingested:
+    """Also completes `row`, the file's row of `ingested_files`."""
+    loader, taken_back, damaged = kind_module(load.kind), [], []
+    if not load.replace:
+        damaged = [file for file in earlier if (file.state, file.digest) == ("damaged", row["digest"])]
+    elif replaced := to_replace(earlier, path, row["size_bytes"]):
+        taken_back = in_words(take_back(run, replaced, "replaced"), load.dry_run)
+    else:
+        taken_back = ["It was not loaded before, so there is nothing to take back."]
+    with loading(run, row["load_id"], damaged) as load_id, following(run.db, f"Loading {path.name}"):
+        counts = (
+            loader.store(run, staged) if isinstance(loader, Stages) else loader.load(run, path, load.settings)
+        )
+    row |= _effect(run, counts) | {"load_id": load_id}
+    if counts.added and not load.replace:
+        _warn_of_second_copy(path, load.settings, row, earlier)
+    overview = staged.overview if isinstance(staged, Staged) else ()
+    return Ingested(path, counts, run.notes, overview=overview, taken_back=taken_back)
+
+
+def _warn_of_second_copy(path: Path, settings: Any, row: dict[str, Any], earlier: list[KnownFile]) -> None:
+    """The same file, now read with other options for its times."""
+    stamp = (row["path"], row["size_bytes"], row["modified_at"])
+    is_reread = any(
+        (f.path, f.size_bytes, f.modified_at) == stamp and f.digest != row["digest"] for f in earlier
+    )
+    if is_reread and any(getattr(settings, name, None) for name in ("date_order", "timezone", "time_format")):
+        warn(
+            f"{path.name} was loaded before with other options, and those rows stay. "
+            "If they were a mistake, run this command again with --replace."
+        )
 
 
 def _effect(run: Run, counts: Counts) -> dict[str, Any]:

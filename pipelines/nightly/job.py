@@ -5,7 +5,7 @@ import hashlib
 import time
 from collections import defaultdict
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from ...warehouse import Folder, GridhouseError, Warehouse
 from ...warehouse.commit import catalog_deferred, start_run, taking_turns
+from ...warehouse.snapshot import reading_past_damage
 from ...warehouse.upsert import upsert
 from ..common.days import Days
 from ..detect import Detection
@@ -23,6 +24,7 @@ from ..maintain import maintain
 from ..notify import Delivery, failure_told
 from ..query import examples
 from ..report.daily import DailyReports, page_path
+from ..verify import REPAIRED, nightly_check
 from .config import DEFAULT_PATH, Export, read_config
 from .days import Agenda, agenda
 from .inbox import Inbox
@@ -81,8 +83,12 @@ def _run(steps: Steps, day: dt.date) -> Night:
     for inbox in in_loading_order(steps.config.inboxes):
         with steps.noting("ingest", str(inbox.folder)):
             steps.load(inbox, _whole_files(steps, inbox))
-    steps.detect(resettled_from=period.start)
-    due = agenda(house, day)
+    with steps.noting("verify", "verify"):
+        steps.problems += [Problem("verify", *finding) for finding in nightly_check(house, day).items()]
+    with steps.noting("detect", "detect"):
+        steps.detect(resettled_from=period.start)
+    with reading_past_damage():
+        due = agenda(house, day)
     has_failed = any(problem.step == "maintain" for problem in due.earlier_problems)
     if day not in due.written or steps.ingested or steps.detections or has_failed:
         with steps.noting("maintain", "maintain"):
@@ -130,21 +136,29 @@ def _publish(steps: Steps, day: dt.date, due: Agenda) -> list[Path]:
     if _store_problems(steps.house, day, [*steps.problems, *due.late_notices], due.earlier_problems):
         days = sorted({*days, day})
     if days:
-        pages = _write_reports(steps, days)
+        pages = _write_reports(steps, days, day)
         written += pages.values()
         unfinished |= set(days) - pages.keys()
         marks = ["" if each in unfinished else mark for each in days]
         rows = pa.table({"day": days, "as_of_run_id": [due.as_of_run_id] * len(days), "fingerprint": marks})
-        with start_run(steps.house, "nightly", {"date": day}) as run:
+        with steps.noting("report", "nights"), start_run(steps.house, "nightly", {"date": day}) as run:
             upsert(run, "nights", run.stage("nights", rows))
             run.summary = f"Reported on {', '.join(map(str, days[-20:]))}." if run.changed_tables else ""
     return written
 
 
-def _write_reports(steps: Steps, days: list[dt.date]) -> dict[dt.date, Path]:
-    """Those that could be written. The index comes last."""
-    pages = {}
-    with closing(DailyReports(steps.house, _reports_folder(steps))) as reports:
+def _write_reports(steps: Steps, days: list[dt.date], own_day: dt.date) -> dict[dt.date, Path]:
+    """Those that could be written. The index comes last.
+
+    Only the night's own report names damaged files, so it alone is written from the data that are left.
+    """
+    pages, is_damaged = {}, any(p.step == "verify" and p.subject != REPAIRED for p in steps.problems)
+    if is_damaged:
+        days = [day for day in days if day == own_day]
+    with (
+        reading_past_damage() if is_damaged else nullcontext(),
+        closing(DailyReports(steps.house, _reports_folder(steps))) as reports,
+    ):
         for day in days:
             with steps.noting("report", str(day)):
                 pages[day] = reports.write(day)
@@ -161,8 +175,10 @@ def _notify(steps: Steps, day: dt.date, page: Path | None) -> list[Delivery]:
         deliveries = tell_of_night(steps.house, steps.config.recipients, day, steps.problems, page)
     steps.problems += [Problem("notify", one.recipient, str(one)) for one in deliveries if one.problem]
     if page and len(steps.problems) > before:
-        _store_problems(steps.house, day, steps.problems, agenda(steps.house, day).earlier_problems)
-        _write_reports(steps, [day])
+        with reading_past_damage():
+            stored = agenda(steps.house, day).earlier_problems
+        _store_problems(steps.house, day, steps.problems, stored)
+        _write_reports(steps, [day], day)
     return deliveries
 
 

@@ -5,6 +5,7 @@ create table withdrawals (
     kind varchar not null,  -- What the file was loaded as. For results, the job that made them, such as `detect limits`.
     loaded_by varchar,  -- The job that loaded the file. NULL for results.
     path varchar,  -- Where the file was. NULL for results.
+    changed_data boolean not null,  -- False if every value stayed, since other files gave the same rows.
     first_at timestamptz,  -- The earliest time that this bears on. NULL if it reaches back to the beginning.
     last_at timestamptz,  -- The latest such time.
     primary key (run_id, kind, loaded_by, path)

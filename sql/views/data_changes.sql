@@ -5,4 +5,5 @@ from ingested_files
 where rows_added + rows_corrected > 0
 union all
 select run_id, cause, kind, path, first_at, last_at
-from withdrawals;
+from withdrawals
+where changed_data;

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from ....warehouse.connection import fetch_value
 from ....warehouse.quoting import parquet_scan
 from ....warehouse.run import Run
-from ....warehouse.upsert import Counts
+from ....warehouse.upsert import Counts, note_partial_rows
 from ...common import tabular
 from ...common.tabular import Staged
 from .power import MEASURES, PHASORS, phasor_power
@@ -29,6 +29,7 @@ def store_channels(run: Run, staged: StagedChannels) -> Counts:
         return tabular.store(run, staged)
     stored = run.snapshot.scan("readings", staged.file.period)
     joined = run.stage("readings", _beside_stored(staged, stored))
+    note_partial_rows(run, "readings", staged.file, joined)
     keeps = " and ".join(
         f"(old.{name} is null or new.{name} is not distinct from old.{name})" for name in _JOINED
     )
