@@ -54,7 +54,9 @@ def read_recipient(entry: Any, number: int, base: Path) -> Recipient:
     is_mail = "email" in entry
     require(is_mail != bool(entry.keys() & _WEBHOOK), 'it needs either email = "..." or webhook = "...".')
     types = _COMMON | (_MAIL if is_mail else _WEBHOOK)
-    given = {key: [v] if types.get(key) is list and isinstance(v, str) else v for key, v in entry.items()}
+    given: dict[str, Any] = {
+        key: [v] if types.get(key) is list and isinstance(v, str) else v for key, v in entry.items()
+    }
     for key, value in given.items():
         require(key in types, f"{key} is for e-mail, and has no place beside a webhook.")
         has_texts = not isinstance(value, list) or all(isinstance(one, str) for one in value)

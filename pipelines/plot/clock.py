@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -18,7 +19,7 @@ class XAxis:
     title: str
     offset_us: int | None = None  # From UTC, if x is a time.
 
-    def shown(self, x: ArrayLike) -> NDArray[np.generic]:
+    def shown(self, x: ArrayLike) -> NDArray[Any]:
         values = np.asarray(x, float)
         if self.offset_us is None:
             return values

@@ -45,7 +45,7 @@ def largest_steps(reader: Reader, event: Row) -> tuple[str, Answer]:
 
     def steps(unit: str) -> Answer:
         columns = {side: Code(f"{side}_{unit.lower()}") for side in ("measured", "predicted")}
-        return reader.ask("steps", event_id=event["event_id"], **columns)
+        return reader.ask("steps", None, event_id=event["event_id"], **columns)
 
     found = {quantity: steps(unit) for quantity, unit in UNITS.items()}
     return max(
