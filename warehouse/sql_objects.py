@@ -16,6 +16,11 @@ from .snapshot import Snapshot
 _NOT_CODE = re.compile(r"""'[^']*'|"[^"]*"|--.*""")
 
 
+def names_in(query: str) -> list[str]:
+    """The words of a query of our own, outside its comments and quotes."""
+    return re.findall(r"\w+", _NOT_CODE.sub("", query))
+
+
 class SqlObjects:
     """What one connection holds of a snapshot. With `comments`, each object carries its meaning."""
 
@@ -36,7 +41,7 @@ class SqlObjects:
 
     def create_for(self, query: str, narrowed: Mapping[str, Period] | None = None) -> None:
         """Create all that a query of our own names."""
-        self.create(model.in_creation_order(re.findall(r"\w+", _NOT_CODE.sub("", query))), narrowed)
+        self.create(model.in_creation_order(names_in(query)), narrowed)
 
     def refresh(self, table: str) -> None:
         """After the snapshot's files of that table have changed."""

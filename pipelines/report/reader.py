@@ -11,7 +11,7 @@ from ...warehouse.connection import bare_connection, fetch_records
 from ...warehouse.period import Period
 from ...warehouse.quoting import literal
 from ...warehouse.snapshot import Snapshot
-from ...warehouse.sql_objects import SqlObjects
+from ...warehouse.sql_objects import SqlObjects, names_in
 
 Row = dict[str, Any]
 
@@ -29,8 +29,8 @@ _SERIES = (
     "waveform_channels",
     "waveform_contributions",
 )
-# Gathering incidents takes a pass over all events, so it is done once for all of a page's queries.
-_GATHERED = ("incident_events", "incidents", "incident_history")
+# These views take a pass over all events or the whole grid, so each is worked out once for all of a page's queries.
+_KEPT = ("bus_names", "branch_names", "incident_events", "incidents", "incident_history")
 
 
 class Code(str):
@@ -56,7 +56,7 @@ class Reader:
         self.timezone = snapshot.warehouse.timezone
         self.db = bare_connection(self.timezone)
         self._objects = SqlObjects(self.db, snapshot)
-        self._has_gathered = False
+        self._kept: set[str] = set()
 
     def ask(self, name: str, within: Period | None = None, **values: Any) -> Answer:
         """Run a query with its values written in. `within` covers all that it reads of the growing tables."""
@@ -67,11 +67,11 @@ class Reader:
 
     def prepare(self, query: str, within: Period | None = None) -> None:
         self._objects.create_for(query, dict.fromkeys(_SERIES, within) if within else None)
-        if not self._has_gathered and any(name in query for name in _GATHERED):
-            self._objects.create_for(" ".join(_GATHERED))
-            for name in _GATHERED:  # A temporary table hides the view of its name.
-                self.db.execute(f"create temp table {name} as from {name}")
-            self._has_gathered = True
+        for item in model.in_creation_order(names_in(query)):
+            if item.name in _KEPT and item.name not in self._kept:
+                # A temporary table hides the view of its name, from other views too.
+                self.db.execute(f"create temp table {item.name} as from {item.name}")
+                self._kept.add(item.name)
 
 
 def as_sql(value: Any) -> str:
