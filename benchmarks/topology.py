@@ -12,6 +12,7 @@ from gridhouse.pipelines.detect.flows import dynwatch
 from gridhouse.pipelines.detect.flows.power_stream import PowerReader
 from gridhouse.pipelines.ingest import ingest
 from gridhouse.udfs.arrays import FloatArray
+from gridhouse.udfs.flows.power_changes import ChangeTracker
 from gridhouse.udfs.grid.graph_distance import FactorCache, Transition
 from gridhouse.udfs.grid.network import Network
 from gridhouse.warehouse import Warehouse, connect
@@ -118,9 +119,11 @@ def compiled_scores(house: Path, local: bool) -> tuple[float, FloatArray]:
     """From readings in memory to scores, with the model's loading, factors and distances."""
     reader = PowerReader(connect(house), Snapshot.latest(Warehouse.open(house)))
     batch = reader.arrange(reader.read(ALWAYS))
-    scores = dynwatch.scorer(reader, WINDOW, local).score(batch).score
-    seconds = best_time(lambda: dynwatch.scorer(reader, WINDOW, local).score(batch))
-    return seconds, np.fmax.reduce(scores.reshape(-1, TICKS))
+
+    def scores() -> FloatArray:
+        return dynwatch.scorer(reader, WINDOW, local).score(batch, ChangeTracker().changes(batch)).score
+
+    return best_time(scores), np.fmax.reduce(scores().reshape(-1, TICKS))
 
 
 def plain_scores(house: Path, local: bool) -> tuple[float, FloatArray]:

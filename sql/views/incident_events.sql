@@ -23,6 +23,7 @@ with recursive ranked as (
                 kind in ('oscillation', 'switching'),
                 probability is null,
                 phases is null,
+                if(kind = 'disturbance', list_position(['high', 'medium', 'low'], severity), 0),
                 started_at,
                 lost_mw desc,
                 depth_pu desc,

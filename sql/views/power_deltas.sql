@@ -1,6 +1,6 @@
 -- One row: a terminal's change in power since its previous reading.
 -- The change is NULL across a gap, and into and out of a dropout or a stale value.
--- `resolution_mw` is the least spread that its meter is believed to resolve.
+-- `resolution_mw` is the least spread that its meter is believed to resolve. By exception, that is at least its last digit.
 create view power_deltas as
 with trusted as (
     select
@@ -16,7 +16,11 @@ select
     branch_id,
     if(follows_gap, null, p_mw - lag(p_mw) over history) as delta_p_mw,
     if(follows_gap, null, q_mvar - lag(q_mvar) over history) as delta_q_mvar,
-    greatest(1e-4 * lag(abs(coalesce(p_mw, 0)) + abs(coalesce(q_mvar, 0))) over history, 1e-5) as resolution_mw,
+    greatest(
+        1e-4 * lag(abs(coalesce(p_mw, 0)) + abs(coalesce(q_mvar, 0))) over history,
+        if(by_exception, least(last_digit(delta_p_mw), last_digit(delta_q_mvar)), 0),
+        1e-5
+    ) as resolution_mw,
     follows_gap
 from trusted
 window history as (partition by sensor_id, terminal order by ts);

@@ -1,5 +1,8 @@
 -- One row: a reading that has a value, and what is wrong with it. The detectors go by these rules.
--- A gap is a step over 1.5 times the median of the terminal's last nine.
+-- A gap is a step over `gap_after_us`, which is 1.5 times the median of the terminal's last nine.
+-- A terminal whose steps are a second or more is taken to report by exception if it keeps a clock of its own,
+-- or if a third of its last 48 steps are uneven: over 1.5 times the one before, or under two thirds of it.
+-- It may then hold its value for three times the longest of those steps, or two minutes, and is stale only if none is uneven.
 -- A dropout is a whole sensor at exactly zero, if that takes in a voltage or three lines: an outage does not do that.
 -- A value is stale from its third exact repeat, for up to 480 readings, if it had changed at each of the 8 before.
 create view reading_flags as
@@ -27,20 +30,38 @@ steps as (
     select
         *,
         epoch_us(ts) - epoch_us(lag(ts) over history) as step_us,
+        epoch_us(lag(ts) over history) - epoch_us(lag(ts, 2) over history) as previous_step_us,
         not is_dropout and not (has_power and has_no_flow) and measured is not distinct from lag(measured) over history as repeats
     from dropouts
     window history as (partition by sensor_id, terminal, has_power order by ts)
 ),
 
-freezes as (
+recent_steps as (
     select
         *,
         quantile_disc(step_us, 0.5) over (history rows 8 preceding) as usual_step_us,
+        max(step_us) over (history rows between 48 preceding and 1 preceding) as longest_step_us,
+        count(step_us) over (history rows 47 preceding) as step_count,
+        count(nullif(2 * step_us > 3 * previous_step_us or 3 * step_us < 2 * previous_step_us, false))
+            over (history rows 47 preceding) as uneven_count,
         count_if(repeats) over (history rows 2 preceding) = 3
         and count_if(repeats) over (history rows 10 preceding) = 3
-        and count(*) over (history rows 11 preceding) = 12 as freezes
+        and count(*) over (history rows 11 preceding) = 12 as stops_changing
     from steps
     window history as (partition by sensor_id, terminal, has_power order by ts)
+),
+
+judged as (
+    select
+        *,
+        usual_step_us % 1000000 = 0 and epoch_us(ts) % gcd(usual_step_us, 60000000) = 0 as is_on_round_time,
+        coalesce(
+            usual_step_us >= 1000000 and (not is_on_round_time or uneven_count >= greatest(step_count / 3, 6)),
+            false
+        ) as by_exception,
+        if(by_exception, greatest(3 * longest_step_us, 120000000), 3 * usual_step_us // 2) as gap_after_us,
+        stops_changing and not (by_exception and uneven_count > 0) as freezes
+    from recent_steps
 )
 
 select
@@ -52,8 +73,10 @@ select
     q_mvar,
     step_us,
     usual_step_us,
-    step_us > 1.5 * usual_step_us as follows_gap,
+    step_us > gap_after_us as follows_gap,
     is_dropout,
-    coalesce(arg_max(freezes, ts) filter (freezes or not repeats) over recent, false) as is_stale
-from freezes
+    coalesce(arg_max(freezes, ts) filter (freezes or not repeats) over recent, false) as is_stale,
+    by_exception,
+    gap_after_us
+from judged
 window recent as (partition by sensor_id, terminal, has_power order by ts rows 479 preceding);

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray
-from .power_changes import ChangeTracker, PowerBatch
+from ..arrays import FloatArray, IntArray, grown
+from .power_changes import Changes, PowerBatch
 from .sensor_ticks import DETECTORS, LEAST_CHANGES, LEAST_VALUES, SensorTicks, sensor_features, sensor_scores
 from .topology_baselines import Past, TopologyBaselines
 
@@ -20,21 +20,19 @@ class DynWatch:
     """Scores batches that arrive in time order. From `change_us[k]` on, the topology is `topology[k]`."""
 
     def __init__(self, window: int, change_us: IntArray, topology: IntArray, distances: Distances) -> None:
-        self._tracker = ChangeTracker()
         self._terminals = TopologyBaselines(window, 2, LEAST_CHANGES)
         self._sensors = TopologyBaselines(window, len(DETECTORS), LEAST_VALUES)
         self._change_us, self._topology, self._distances = change_us, topology, distances
         self._sensor_of = np.empty(0, np.int64)
 
-    def score(self, batch: PowerBatch) -> SensorTicks:
+    def score(self, batch: PowerBatch, changes: Changes) -> SensorTicks:
         sensors = np.arange(len(batch.starts) - 1)
-        deltas, resolution = self._tracker.deltas(batch)
-        self._sensor_of = np.pad(self._sensor_of, (0, self._tracker.terminal_count - len(self._sensor_of)))
+        self._sensor_of = grown(self._sensor_of, int(batch.terminal.max(initial=-1)) + 1, 0)
         self._sensor_of[batch.terminal] = np.repeat(sensors, np.diff(batch.starts))
-        changes = self._deviations(
-            self._terminals, batch.ts_us, deltas, batch.terminal, resolution, self._sensor_of
+        normalised = self._deviations(
+            self._terminals, batch.ts_us, changes.deltas, batch.terminal, changes.resolution, self._sensor_of
         )
-        features = sensor_features(batch, changes)
+        features = sensor_features(batch, normalised)
         sensor = np.repeat(sensors, np.diff(features.starts))
         floor = np.full(len(sensor), LEAST_SPREAD)
         return sensor_scores(

@@ -20,6 +20,7 @@ class Features(NamedTuple):
     values: FloatArray  # A column per detector.
     moved_most: IntArray  # The terminal with the largest change in P, and in Q.
     starts: IntArray
+    first_row: IntArray  # In the batch.
 
 
 class SensorTicks(NamedTuple):
@@ -27,6 +28,7 @@ class SensorTicks(NamedTuple):
     score: FloatArray
     detector: IntArray
     terminal: IntArray
+    first_row: IntArray
 
 
 def sensor_features(batch: PowerBatch, changes: FloatArray) -> Features:
@@ -34,7 +36,11 @@ def sensor_features(batch: PowerBatch, changes: FloatArray) -> Features:
     rows, starts = _tick_bounds(batch)
     count = len(rows) - 1
     found = Features(
-        batch.ts_us[rows[:-1]], np.empty((count, len(DETECTORS))), np.empty((count, 2), np.int32), starts
+        batch.ts_us[rows[:-1]],
+        np.empty((count, len(DETECTORS))),
+        np.empty((count, 2), np.int32),
+        starts,
+        rows[:-1],
     )
     in_threads(lambda first, stop: _detect(changes, batch.terminal, rows, first, stop, found), count)
     return found
@@ -91,7 +97,7 @@ def sensor_scores(features: Features, deviations: FloatArray) -> SensorTicks:
                 best, detector[tick] = abs(deviations[tick, index]), index
         score[tick] = best if best >= 0 else np.nan
         terminal[tick] = features.moved_most[tick, detector[tick] // 3]
-    return SensorTicks(features.ts_us, score, detector, terminal)
+    return SensorTicks(features.ts_us, score, detector, terminal, features.first_row)
 
 
 def best_per_tick(scored: SensorTicks, rank: IntArray) -> SensorTicks:

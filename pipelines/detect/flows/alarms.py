@@ -1,37 +1,34 @@
-"""Merging a method's alarms in `tick_scores` into `events`."""
+"""Storing a method's `flow_alarms`, and keeping its `events` true to them."""
 
-from datetime import UTC
+from collections.abc import Sequence
+from pathlib import Path
 
 from ....warehouse import model
-from ....warehouse.connection import fetch_row
-from ....warehouse.period import MICROSECOND, Period
-from ....warehouse.quoting import literal
+from ....warehouse.period import Period
+from ....warehouse.quoting import literal, parquet_scan
 from ....warehouse.run import Run
-from ...common.ticks import widened
 
-QUIET_TICKS = 2
+# A large unit's or a trunk line's flow, and a subtransmission line's.
+HIGH_MW, MEDIUM_MW = 300, 50
 
 
-def merge_alarms(run: Run, method: str, period: Period, threshold: float, momentary: bool) -> None:
-    """Redo the period's events, and those beside it that its alarms may prolong."""
-    of_method = f"method = {literal(method)}"
-    near = widened(run, "tick_scores", period, QUIET_TICKS + 1, QUIET_TICKS + 1, of_method)
-    first, last = fetch_row(
-        run.db,
-        f"select min(started_at), max(ended_at) from events where {of_method}"
-        f" and {Period(near.start).condition('ended_at')} and {Period(None, near.end).condition('started_at')}",
-    )
-    if first:
-        near = Period(
-            near.start and min(near.start, first.astimezone(UTC)),
-            near.end and max(near.end, last.astimezone(UTC) + MICROSECOND),
-        )
-    # One tick more gives the last alarm its successor, which is when a momentary one is known.
-    ticks = run.snapshot.scan("tick_scores", widened(run, "tick_scores", near, after=1, where=of_method))
-    run.db.execute(f"create or replace temp view _ticks as from {ticks} where {of_method}")
-    run.delete("events", of_method, period=near)
+def replace_alarms(run: Run, method: str, period: Period, parts: Sequence[Path], momentary: bool) -> None:
+    """Make the alarms in those files the period's.
+
+    An alarm can end an event of weeks before, so all events are worked out before and after, which is
+    quick, since alarms are few. Those that differ are replaced, and so are all that begin in the period.
+    """
+    given = {"method": method, "momentary": momentary, "high_mw": HIGH_MW, "medium_mw": MEDIUM_MW}
+    events, of_method = model.step("detect/flow_events"), f"method = {literal(method)}"
+    run.db.execute(f"create or replace temp table _events_before as {events}", given)
+    run.delete("flow_alarms", of_method, period=period)
+    if parts:
+        found = f"select *, {literal(method)} as method from {parquet_scan(parts)} where {period.condition()}"
+        run.append("flow_alarms", f"{found} order by ts")
+    run.db.execute(f"create or replace temp table _events_after as {events}", given)
+    in_period = period.condition("started_at")
+    outdated = "select event_id from (from _events_before except from _events_after)"
+    run.delete("events", f"{of_method} and ({in_period} or event_id in ({outdated}))")
     run.append(
-        "events",
-        f"select * from ({model.step('detect/merged_alarms')}) where {near.condition('started_at')}",
-        {"method": method, "quiet_ticks": QUIET_TICKS, "threshold": threshold, "momentary": momentary},
+        "events", model.step("detect/new_flow_events"), {"first_at": period.start, "end_at": period.end}
     )

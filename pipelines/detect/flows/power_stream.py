@@ -52,6 +52,15 @@ class Terminals:
         """Each terminal's place in order of name, which does not depend on when it was first seen."""
         return np.argsort([self.codes[name] for name in sorted(self.codes)]).astype(np.int32)
 
+    def names(self, codes: pa.Array) -> dict[str, pa.Array]:
+        """The columns that name those terminals."""
+        names = {
+            "sensor_id": [sensor for sensor, _ in self.codes],
+            "terminal": [name for _, name in self.codes],
+            "branch_id": [place.branch_id for place in self.places],
+        }
+        return {column: pa.array(values, pa.string()).take(codes) for column, values in names.items()}
+
 
 class PowerReader:
     def __init__(self, db: Connection, snapshot: Snapshot) -> None:

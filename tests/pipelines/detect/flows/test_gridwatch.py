@@ -62,8 +62,12 @@ def test_increments_equal_one_batch(tmp_path, momentary, monkeypatch):
     readings, settings = awkward_readings(2, 400), {"window": 30, "momentary": momentary}
     ingest_frame(tmp_path / "batch", readings)
     detect(tmp_path / "batch", "gridwatch", **settings)
-    events = rows(tmp_path / "batch", "select started_at from events where ended_at > started_at order by 1")
-    cuts = [START, *(event[0] + timedelta(minutes=1) for event in events[1:-1:3]), START + timedelta(days=1)]
+    events = rows(tmp_path / "batch", "select started_at from events group by 1 order by 1")
+    cuts = [
+        START,
+        *(event[0] + timedelta(minutes=1) for event in events[1 :: len(events) // 3]),
+        START + timedelta(days=1),
+    ]
     assert len(cuts) > 2
     for number, (start, end) in enumerate(pairwise(cuts)):
         ingest_frame(
