@@ -15,8 +15,8 @@ def test_measures_against_an_outage_log(house, write):
     log = "start,end,line\n2026-01-05 00:59:30,2026-01-05 01:10,2\n2026-01-05 02:00,,1\n"
     ingest(house, "labels", write("log.csv", log))
     (found,) = evaluate(house)
-    assert (found.f_measure, found.events, found.recall, found.delay_s, found.located) == (0.5, 3, 0.5, 30, 1)
-    assert found.precision == pytest.approx(2 / 3)
+    assert (found.f_measure, found.events, found.recall, found.delay_s, found.located) == (0.5, 2, 0.5, 30, 1)
+    assert found.precision == 0.5
     assert 0.5 < evaluate(house, strict=True)[0].auc < found.auc
 
 
