@@ -24,6 +24,9 @@ _QUANTITIES = {
     "v_angle_deg": "Voltage angle, degrees",
     "i_angle_deg": "Current angle, degrees",
 }
+_BRANCH_NAMES = (
+    "select branch_id, name from branch_names where model_id = model_at($moment) and name is not null"
+)
 _DAY = timedelta(days=1)
 
 
@@ -44,8 +47,12 @@ def readings_picture(reader: Reader, sensors: Sequence[str], period: Period) -> 
     reader.prepare("readings spoken_duration", period)
     source = f"(select epoch_us(ts) as x, * from readings where {_of(sensors)})"
 
+    reader.prepare(_BRANCH_NAMES)
+    branch_names = dict(reader.db.execute(_BRANCH_NAMES, {"moment": period.end}).fetchall())
+
     def named(sensor_id: str, terminal: str, branch_id: str | None) -> str:
         place = terminal.replace(branch_id, f"branch {branch_id}", 1) if branch_id else terminal
+        place = f"{branch_names[branch_id]} ({place})" if branch_id in branch_names else place
         return f"Sensor {sensor_id}, {place}" if sensors[1:] else place[:1].upper() + place[1:]
 
     found = thinned(reader.db, source, list(_QUANTITIES), ["sensor_id", "terminal", "branch_id"], named)

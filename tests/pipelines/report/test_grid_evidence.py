@@ -10,6 +10,7 @@ from grids import MINUTE_US, START, START_US, case_text, ingest_frame
 from report_pages import MARKUP, event, store, words
 
 from gridhouse.pipelines.ingest import ingest
+from gridhouse.pipelines.plot import figure
 from gridhouse.pipelines.report import report
 from gridhouse.pipelines.report.drawings.maps import Projection
 
@@ -150,6 +151,11 @@ def test_maps_are_to_scale_and_their_labels_do_not_collide(page, browser, width)
             assert min(overlaps) <= 1
     assert len(boxes("#map a")) == 4
     assert "Not on the map: 1 item" in words(page.read_text("utf-8"), "map")
+
+
+def test_a_plot_names_its_branches(page):
+    names = {trace.name for trace in figure(page.parent.parent, sensor="3").data}
+    assert names == {"Birch–Cedar Valley North 110 kV (branch 2)"}
 
 
 def test_a_map_may_straddle_the_date_line_and_one_station_makes_none():
