@@ -19,6 +19,7 @@ from ..warehouse.period import Period
 from ..warehouse.run import Run
 from ..warehouse.session import open_session
 from ..warehouse.snapshot import Snapshot, catalog_version
+from .common.printing import Readable
 from .common.progress import track
 from .common.retention import Expiry, days_to_keep, expiries
 from .common.settings import build_settings, require
@@ -37,7 +38,7 @@ class Settings:
 
 
 @dataclass
-class Maintained:
+class Maintained(Readable):
     """What was done, or in a dry run would be. Counts are by table."""
 
     dry_run: bool

@@ -12,6 +12,7 @@ from ..warehouse.connection import fetch_records, fetch_row
 from ..warehouse.folder import FORMAT_VERSION
 from ..warehouse.session import open_session
 from ..warehouse.snapshot import Snapshot
+from .common.printing import Readable
 from .init import init
 from .verify import outstanding
 
@@ -29,7 +30,7 @@ class StoredTable:
 
 
 @dataclass(frozen=True)
-class Status:
+class Status(Readable):
     path: Path
     format_version: int
     timezone: str

@@ -7,6 +7,7 @@ from ..warehouse import Folder, GridhouseError, Warehouse
 from ..warehouse.commit import catalog_deferred, rehearsal, start_run
 from ..warehouse.rewind import Change
 from ..warehouse.run import Run, started_at
+from .common.printing import Readable
 from .common.settings import require
 from .detect.methods import METHODS
 from .detect.rework import Reworked, recompute
@@ -25,7 +26,7 @@ _FILES_NAMED = 10
 
 
 @dataclass
-class Undone:
+class Undone(Readable):
     """What was done, or in a dry run would be.
 
     `restored` are the loads that the undone job had replaced. `untraced` are those that could not be taken back.

@@ -17,6 +17,7 @@ from ...warehouse.commit import catalog_deferred, start_run, taking_turns
 from ...warehouse.snapshot import reading_past_damage
 from ...warehouse.upsert import upsert
 from ..common.days import Days
+from ..common.printing import Readable
 from ..detect import Detection
 from ..export import export
 from ..ingest import Ingested
@@ -37,7 +38,7 @@ _STILL_WRITTEN = "It is still being written, and is left for the next run."
 
 
 @dataclass(frozen=True)
-class Night:
+class Night(Readable):
     """`report` is None if the day's own could not be written. `written` lists this run's reports and exports."""
 
     day: dt.date
