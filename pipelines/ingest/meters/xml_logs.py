@@ -119,7 +119,8 @@ class _Log:
             parent.text.clear()
             if any(around.name in _EVENTS for around in self._open):
                 inner = {f"{element.name}/{key}": value for key, value in element.values.items()}
-                parent.values = inner | {element.name: "".join(element.text).strip()} | parent.values
+                for key, value in (inner | {element.name: "".join(element.text).strip()}).items():
+                    parent.values.setdefault(key, value)
 
     def _refuse_doctype(self, *_: object) -> None:
         raise self._refusal(
