@@ -16,7 +16,10 @@ def place(
         float, typer.Option(metavar="K", help="How many sensors to add, or with --costs their total cost.")
     ],
     keep: Annotated[
-        str | None, typer.Option(metavar="BUS,...", help="Sensors that are not in the readings yet.")
+        str | None,
+        typer.Option(
+            metavar="BUS,...", help="Buses, by name or id, whose sensors are not in the readings yet."
+        ),
     ] = None,
     exclude: Annotated[
         str | None, typer.Option(metavar="BUS,...", help="Buses that cannot take one.")
@@ -33,7 +36,7 @@ def place(
 ) -> None:
     """Choose buses for new sensors, on simulated outages. The curves are in `placements`.
 
-    Example: gridhouse place --budget 10 --exclude 4,17
+    Example: gridhouse place --budget 10 --exclude "4,Alder 110 kV"
     """
     from ..pipelines.place import place
 
@@ -47,4 +50,4 @@ def place(
         [["today", found[0].coverage[0], found[0].evidence[0], None], *rows],
     )
     for one in found[:2]:
-        print(f"\nFor {one.method}, add buses {', '.join(one.bus_ids)}.")
+        print(f"\nFor {one.method}, add {', '.join(one.bus_labels)}.")

@@ -15,7 +15,9 @@ def verdict(
     ],
     verdict: Annotated[Literal["confirmed", "false-alarm", "withdrawn"], typer.Argument()],
     note: Annotated[str | None, typer.Option(help="In your own words.")] = None,
-    branch: Annotated[str | None, typer.Option(help="The line that it really was.")] = None,
+    branch: Annotated[
+        str | None, typer.Option(help="The line that it really was: its name, ends or id.")
+    ] = None,
 ) -> None:
     """Record what an incident turned out to be. It outlasts reruns, and `evaluate` takes it as a label.
 

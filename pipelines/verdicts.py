@@ -4,6 +4,7 @@ from ..warehouse import Folder, Warehouse, model
 from ..warehouse.commit import start_run
 from ..warehouse.connection import fetch_row, fetch_value
 from ..warehouse.period import MICROSECOND
+from .common.grid_names import GridNames
 from .common.settings import require, require_one_of
 
 _SPAN = """
@@ -16,7 +17,7 @@ def verdict(
 ) -> str:
     """`event_id` is an incident's id or an event's. `verdict` is `confirmed`, `false-alarm` or `withdrawn`.
 
-    `branch_id` corrects the line that was named.
+    `branch_id` corrects the line that was named. It is an id, a name, or two ends and a circuit.
     """
     verdict = verdict.replace("_", "-")
     require_one_of(verdict, ("confirmed", "false-alarm", "withdrawn"), "verdict")
@@ -29,8 +30,9 @@ def verdict(
             first,
             f'There is no event or incident "{event_id}". Take the id from the report, or from `incidents`.',
         )
-        is_branch = "select $branch is null or $branch in (select branch_id from grid_branches)"
-        require(fetch_value(run.db, is_branch, {"branch": branch_id}), f"The grid has no branch {branch_id}.")
+        is_id = "select $branch in (select branch_id from grid_branches)"
+        if branch_id is not None and not fetch_value(run.db, is_id, {"branch": branch_id}):
+            branch_id = GridNames.of(run.db, first).branch(branch_id)
         run.delete("verdicts", "event_id in (select event_id from _judged)")
         if verdict != "withdrawn":
             given = {"verdict": verdict.replace("-", "_"), "note": note, "branch": branch_id}

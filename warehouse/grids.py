@@ -1,7 +1,7 @@
 """Stored grid models and topologies, as networks to compute on."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +14,7 @@ from .connection import Connection, fetch_value
 from .errors import GridhouseError
 
 BEGINNING_US = np.iinfo(np.int64).min
+Columns = Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -121,12 +122,16 @@ def _load_model(db: Connection, model_id: str) -> Network:
     def columns(table: str) -> dict[str, np.ndarray]:
         query = f"select * from {table} where model_id = $id order by position"
         return {
-            name: np.asarray(values)
+            name: np.ma.filled(values, np.nan) if values.dtype.kind == "f" else np.asarray(values)
             for name, values in db.execute(query, {"id": model_id}).fetchnumpy().items()
         }
 
     base = fetch_value(db, "select max(base_mva) from grid_snapshots where model_id = $id", {"id": model_id})
-    bus, branch, unit = columns("grid_buses"), columns("grid_branches"), columns("grid_generators")
+    return network_of(base, columns("grid_buses"), columns("grid_branches"), columns("grid_generators"))
+
+
+def network_of(base: float, bus: Columns, branch: Columns, unit: Columns) -> Network:
+    """From the MVA base and the columns of `grid_buses`, `grid_branches` and `grid_generators`, with NULL as NaN."""
     numbers = {name: number for number, name in enumerate(bus["bus_id"])}
 
     def numbered(names: np.ndarray) -> IntArray:
@@ -135,6 +140,13 @@ def _load_model(db: Connection, model_id: str) -> Network:
     generation, setpoint = np.zeros(len(numbers), complex), np.full(len(numbers), np.nan)
     np.add.at(generation, numbered(unit["bus_id"]), (unit["p_mw"] + 1j * unit["q_mvar"]) / base)
     setpoint[numbered(unit["bus_id"])] = unit["v_setpoint_pu"]
+    reactive_range = np.zeros((len(numbers), 2))
+    limits = np.column_stack([unit["q_min_mvar"], unit["q_max_mvar"]]) / base
+    np.add.at(
+        reactive_range,
+        numbered(unit["bus_id"]),
+        np.sort(np.where(np.isnan(limits), [-np.inf, np.inf], limits)),
+    )
     return Network(
         base_mva=base,
         bus_ids=tuple(numbers),
@@ -153,4 +165,5 @@ def _load_model(db: Connection, model_id: str) -> Network:
         to_shunt=branch["to_g_pu"] + 1j * branch["to_b_pu"],
         tap=branch["tap_ratio"] * np.exp(1j * np.radians(branch["shift_deg"])),
         in_service=branch["in_service"],
+        reactive_range=reactive_range,
     )

@@ -9,13 +9,14 @@ from ..app import Files
 from . import TIME_OPTIONS, load, table_command
 
 
-@table_command("grid", without=(*TIME_OPTIONS, "skip_bad_rows", "scheduler"))
+@table_command("grid", without=(*TIME_OPTIONS, "skip_bad_rows", "keep_last", "scheduler"))
 def grid(
     context: typer.Context,
     file: Annotated[
         Path,
         typer.Argument(
-            metavar="FILE", help="MATPOWER .m, PSS/E .raw, pandapower .json, or a table of branches."
+            metavar="FILE",
+            help="PSS/E, MATPOWER, CGMES, pandapower, UCTE, XIIDM, PowerWorld, PSLF, PyPSA, or a table of branches.",
         ),
     ],
     at: Annotated[
@@ -25,13 +26,17 @@ def grid(
         Path | None, typer.Option(metavar="FILE", help="The table of buses for a table of branches.")
     ] = None,
     base_mva: Annotated[float | None, typer.Option(help="Of such tables. Default: 100.")] = None,
+    keep_ids: Annotated[
+        bool,
+        typer.Option("--keep-ids", help="Give buses and branches the ids that they have in earlier models."),
+    ] = False,
     **options: Any,
 ) -> None:
-    """Load a grid model. A branch's id is its row number, from 1.
+    """Load a grid model, and say whether it solves. A branch's id is its row number, from 1.
 
     Example: gridhouse ingest grid case118.m
     """
-    load(context, "grid", [file], at=at, buses=buses, base_mva=base_mva, **options)
+    load(context, "grid", [file], at=at, buses=buses, base_mva=base_mva, keep_ids=keep_ids, **options)
 
 
 @table_command("aliases", without=(*TIME_OPTIONS, "scheduler"))

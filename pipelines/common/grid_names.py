@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Collection, Mapping
 from datetime import datetime
+from functools import cached_property
 
 from ...udfs.grid.names import NamedBranch, NamedBus, NameIndex, words_of
 from ...warehouse import GridhouseError, model
@@ -45,6 +46,17 @@ class GridNames:
     def of(cls, db: Connection, at: datetime | None = None) -> "GridNames":
         """Of the model in force at that time, or of the latest. With no model, no name is known."""
         return cls(db, fetch_value(db, _MODEL_AT, {"at": at}))
+
+    @property
+    def has_names(self) -> bool:
+        return any(label != f"bus {bus_id}" for bus_id, label in self.bus_labels.items()) or any(
+            not label.startswith(f"line {branch_id} (bus") for branch_id, label in self.branch_labels.items()
+        )
+
+    @cached_property
+    def without_ids(self) -> NameIndex:
+        """For texts such as tags, whose numbers may count anything."""
+        return NameIndex(self.index.buses.values(), self.index.branches.values(), with_ids=False)
 
     def bus(self, text: str) -> str:
         """Such as "7", "Alder" or "ALDER 110 kV"."""

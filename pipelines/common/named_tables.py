@@ -1,5 +1,6 @@
 """A user's table whose `bus_id` and `branch_id` columns may hold names."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -108,6 +109,13 @@ class NamedTable:
         )
         return reader.write(", ".join(values), lambda rows: sink(f"select {selected} from ({rows})")), reader
 
+    def on_ids(self, check: Check) -> Check:
+        """The check, with `{bus_id}` and `{branch_id}` standing for the ids that the row names."""
+        ids = {field: named.id for field, named in self._named.items()}
+        return replace(
+            check, failed=re.sub(r"\{(\w+)\}", lambda field: ids.get(field[1], field[1]), check.failed)
+        )
+
     def stage(self, name: str, selected: str, checks: Sequence[Check] = ()) -> Staged:
         """Its rows as those of the stored table `name`."""
         return Staged.of(
@@ -124,9 +132,7 @@ def named_column(
     is_lenient: bool = False,
 ) -> NamedColumn:
     """`sources` are the column of names and, for `branch_id`, any of the `ROUTE_FIELDS` after it."""
-    cells = [f"nfc_normalize({tidied(c.text, 'text', False)})" if c else "null" for c in sources]
-    # A frame that has held a gap writes id 7 as 7.0.
-    cells = [f"regexp_replace({cell}, '^(\\d+)\\.0$', '\\1')" for cell in cells]
+    cells = [_cell(column) for column in sources]
     written = cells[0]
     if len(cells) > 1:
         name, near, far, circuit, voltage = cells
@@ -145,6 +151,33 @@ def named_column(
             some = "; ".join(strangers[:6])
             warn(f"{table.path.name}: kept as written, since the grid model has no such branch: {some}.")
     return _looked_up(run, field, time_field, column, outcomes)
+
+
+def as_ids(run: Run, table: TextTable, field: str, column: Column) -> Column:
+    """For a table that may be huge: the column with its names turned into the latest model's ids.
+
+    It is left as it is if its first rows hold only ids. A name that fits nothing stays as written.
+    """
+    if not run.snapshot.row_count("grid_snapshots") or not _outcomes(
+        run, field, [(text.removesuffix(".0"),) for text in set(column.sample)], is_timed=False
+    ):
+        return column
+    cell = _cell(column)
+    outcomes = _outcomes(run, field, _distinct(run, table, [cell]), is_timed=False)
+    if doubts := [row for row in outcomes if "cause" in row and not row["is_unknown"]]:
+        place = f'{table.path.name}, column "{column.header}"'
+        said = (
+            f'{place}: "{row["written"]}" {row["cause"]}. {row["remedy"]}' for row in doubts[:_MOST_EXPLAINED]
+        )
+        raise GridhouseError("\n".join(said))
+    pairs = ", ".join(f"{literal(row['written'])}: {literal(row['id'])}" for row in outcomes if "id" in row)
+    return replace(column, text=f"coalesce(map {{{pairs}}}[{cell}], {column.text})") if pairs else column
+
+
+def _cell(column: Column | None) -> str:
+    """SQL for its text as names are looked up. A frame that has held a gap writes id 7 as 7.0."""
+    text = f"nfc_normalize({tidied(column.text, 'text', False)})" if column else "null"
+    return f"regexp_replace({text}, '^(\\d+)\\.0$', '\\1')"
 
 
 def _branch_sources(found: dict[str, Column]) -> list[Column | None]:
@@ -181,7 +214,9 @@ def _outcomes(
             # The first model also names what happened before it.
             outcome = {"written": written, "since_us": since_us if number else None, "until_us": until_us}
             try:
-                outcome["id"] = (names.bus if field == "bus_id" else names.branch)(*(p or "" for p in parts))
+                outcome["id"] = (names.bus if field == "bus_id" else names.branch)(
+                    *(p or "" for p in parts or [written])
+                )
             except Unresolved as problem:
                 outcome |= {
                     "cause": problem.cause,

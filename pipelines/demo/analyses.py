@@ -24,7 +24,7 @@ def analyse(warehouse: Path) -> Iterator[object]:
         yield f"locate, from bus angles alone:\n{_indented(str(locate(warehouse, outage['started_at'])))}"
     plan = place(warehouse, _NEW_SENSORS, outages=400, normal=120)[0]
     yield (
-        f"place: sensors at buses {', '.join(plan.bus_ids)} would raise the share of outages that "
+        f"place: sensors at {', '.join(plan.bus_labels)} would raise the share of outages that "
         f"{plan.method} sees from {plan.coverage[0]:.0%} to {plan.coverage[-1]:.0%}."
     )
     scored = (_scored(row) for row in evaluate(warehouse) if row.events)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -19,6 +19,7 @@ from ...warehouse.commit import start_run
 from ...warehouse.grids import StoredGrids
 from ...warehouse.period import Period, to_microseconds
 from ...warehouse.run import Run
+from ..common.grid_names import GridNames
 from ..common.settings import build_settings, require
 from .stored_angles import StoredAngles, stored_angles
 
@@ -48,6 +49,8 @@ class Located:
     ts: datetime
     reads: list[dict[str, Any]]
     answers: list[dict[str, Any]]
+    branch_labels: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
+    bus_labels: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def branch_ids(self) -> list[str]:
@@ -59,21 +62,21 @@ class Located:
             rows = [row for row in self.answers if row["rank"] == rank]
             sure = "" if rows[0]["probability"] is None else f" ({min(rows[0]['probability'], 0.99):.0%})"
             lead = f"{self.ts:%Y-%m-%d %H:%M:%S} UTC:" if rank == 1 else "  or"
-            lines.append(f"{lead} {' and '.join(map(_described, rows))}{sure}")
+            lines.append(f"{lead} {' and '.join(_described(row, self.branch_labels) for row in rows)}{sure}")
         ending = "" if self.answers[0]["is_settled"] else " The stopping rule had not held when they ran out."
-        return "\n".join(
-            [*lines, f"Buses read, in order: {', '.join(row['bus_id'] for row in self.reads)}.{ending}"]
-        )
+        read = (self.bus_labels.get(row["bus_id"], row["bus_id"]).removeprefix("bus ") for row in self.reads)
+        return "\n".join([*lines, f"Buses read, in order: {', '.join(read)}.{ending}"])
 
 
-def _described(row: dict[str, Any]) -> str:
+def _described(row: dict[str, Any], labels: Mapping[str, str]) -> str:
     line, share = row["branch_id"], row["remaining_share"]
     if line is None:
         return "nothing changed"
+    label = labels.get(line, f"line {line}")
     return (
-        f"line {line} opened"
+        f"{label} opened"
         if share < 0.2
-        else f"line {line}'s reactance became {1 / share:.2g} times as large"
+        else f"the reactance of {label} became {1 / share:.2g} times as large"
     )
 
 
@@ -187,6 +190,7 @@ def _store(run: Run, at: datetime, reference: int, result: Result, settings: Set
     for table, rows in (("locate_reads", reads), ("locate_answers", answers)):
         run.delete(table, "rule = $rule", {"rule": settings.rule}, Period.spanning(at, at))
         run.append(table, pa.Table.from_pylist(rows))
-    located = Located(at, reads, answers)
+    called = GridNames.of(run.db, at)
+    located = Located(at, reads, answers, called.branch_labels, called.bus_labels)
     run.summary = str(located).partition("\n")[0]
     return located

@@ -1,5 +1,6 @@
 """The place job."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -14,10 +15,11 @@ from ...warehouse import Folder, Warehouse
 from ...warehouse.commit import start_run
 from ...warehouse.grids import StoredGrids
 from ...warehouse.run import Run
+from ..common.grid_names import GridNames
+from ..common.named_tables import NamedTable
 from ..common.progress import warn
 from ..common.settings import build_settings, require
-from ..common.tabular import Check, Field, Layout, TableOptions, load_table
-from ..ingest.readings import UNKNOWN_BUS
+from ..common.tabular import Check, Field, TableOptions, store
 from ..simulate.grid.plan import numbers_of
 from ..simulate.grid.scenario import PROTOCOLS, Scenario
 from .scenarios import Outages, simulate_outages
@@ -61,6 +63,7 @@ class Placement:
     coverage: list[float]
     evidence: list[float]
     optimum_bound: float | None
+    bus_labels: Sequence[str] = ()  # The same buses by name.
 
 
 def place(
@@ -72,10 +75,11 @@ def place(
     with start_run(Warehouse.open(warehouse), "place", asdict(chosen) | {"budget": budget}) as run:
         network = StoredGrids(run.db).model()
         present = [] if chosen.fresh else [row[0] for row in run.db.execute(_TODAYS_SENSORS).fetchall()]
-        names = {*chosen.keep, *(bus for bus in present if bus in network.bus_numbers)}
+        called = GridNames.of(run.db)
+        names = {*map(called.bus, chosen.keep), *(bus for bus in present if bus in network.bus_numbers)}
         kept = sorted(numbers_of(sorted(names), network.bus_numbers, "bus"))
         costs = _costs(run, network, chosen.costs)
-        costs[[*kept, *numbers_of(chosen.exclude, network.bus_numbers, "bus")]] = np.inf
+        costs[[*kept, *numbers_of([*map(called.bus, chosen.exclude)], network.bus_numbers, "bus")]] = np.inf
         require(
             bool((costs <= budget).any()),
             "No bus that is free and allowed fits the budget. Raise it, or use --fresh.",
@@ -87,7 +91,7 @@ def place(
         rows = [row for one in found for row in _rows(one, network, kept, costs)]
         run.replace("placements", pa.Table.from_pylist(rows))
         run.summary = f"Coverage {found[0].coverage[-1]:.1%}; {outages.redrawn} outages were redrawn."
-    return found
+    return [replace(one, bus_labels=[called.bus_labels[bus] for bus in one.bus_ids]) for one in found]
 
 
 def placements(
@@ -124,9 +128,7 @@ def _costs(run: Run, network: Network, path: Path | None) -> FloatArray:
             Field("cost", "number", required=True),
         )
         free = Check("cost", "cost <= 0", "is not above 0", "Name buses that have a sensor with --keep.")
-        load_table(
-            run, "bus_costs", path, fields, Layout("bus_id, cost", [UNKNOWN_BUS, free]), TableOptions()
-        )
+        store(run, NamedTable(run, path, fields, TableOptions()).stage("bus_costs", "bus_id, cost", [free]))
     given = dict(run.db.execute("select bus_id, cost from bus_costs").fetchall())
     return np.array([given.get(bus, 1.0) for bus in network.bus_ids])
 

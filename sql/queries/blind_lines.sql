@@ -11,7 +11,8 @@ select
     line.from_bus_id,
     line.to_bus_id,
     line.rating_mva,
-    coalesce(max(abs(lodf(line.branch_id, monitored.branch_id))), 0) as largest_share
+    coalesce(max(abs(lodf(line.branch_id, monitored.branch_id))), 0) as largest_share,
+    line.name
 from branches as line
 left join monitored on true
 where line.in_service and line.branch_id not in (select branch_id from monitored)

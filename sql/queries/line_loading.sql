@@ -12,10 +12,11 @@ select
     rating_mva,
     round(max(s_mva), 1) as peak_mva,
     round(100 * max(s_mva) / rating_mva, 1) as loading_percent,
-    first(ts order by s_mva desc, ts) as peak_at
+    first(ts order by s_mva desc, ts) as peak_at,
+    name
 from flows
 join branches using (branch_id)
 where rating_mva > 0
-group by branch_id, from_bus_id, to_bus_id, rating_mva
+group by branch_id, from_bus_id, to_bus_id, rating_mva, name
 order by loading_percent desc, branch_id
 limit 20;

@@ -1,6 +1,6 @@
 -- Each line outage, with its length and the other lines that it may have been. Rivals have 5% or more.
 with rivals as (
-    select event_id, list(branch_id order by rank) as rivals
+    select event_id, list(branch_id order by rank) as rivals, list(branch_label(branch_id) order by rank) as rival_lines
     from event_candidates
     where rank > 1 and probability >= 0.05
     group by event_id
@@ -15,7 +15,9 @@ select
     percent(probability) as sure,
     rivals,
     verdict,
-    nullif(judged_branch_id, branch_id) as corrected_to
+    nullif(judged_branch_id, branch_id) as corrected_to,
+    branch_label(coalesce(judged_branch_id, branch_id)) as line,
+    rival_lines
 from events
 left join rivals using (event_id)
 left join (select event_id, verdict, branch_id as judged_branch_id from verdicts) using (event_id)

@@ -30,7 +30,9 @@ select
     lost_branch_id,
     round(now_mw, 1) as now_mw,
     round(after_mw, 1) as after_mw,
-    round(100 * abs(outcomes.after_mw) / rating_mva, 1) as loading_percent
+    round(100 * abs(outcomes.after_mw) / rating_mva, 1) as loading_percent,
+    branch_label(branch_id) as line,
+    branch_label(lost_branch_id) as lost_line
 from outcomes
 where abs(outcomes.after_mw) > abs(outcomes.now_mw) + 0.1
 qualify row_number() over (partition by branch_id order by abs(outcomes.after_mw) desc, lost_branch_id) = 1

@@ -20,7 +20,13 @@ blamed as (
     group by sensor_id
 )
 
-select sensor_id, coalesce(events, 0) as bad_data_events, missing, stale_or_zero, unusable_percent
+select
+    sensor_id,
+    coalesce(events, 0) as bad_data_events,
+    missing,
+    stale_or_zero,
+    unusable_percent,
+    sensor_label(sensor_id) as sensor
 from quality
 left join blamed using (sensor_id)
 where bad_data_events + missing + stale_or_zero > 0

@@ -61,9 +61,9 @@ def test_line_outages(answer, planted):
 
 def test_method_agreement(answer):
     seen = dict(answer("method_agreement").select("subject", "also_seen_by").rows())
-    by_size = answer("line_outages").sort("lost_mw")["branch_id"]
-    assert seen[f"line {by_size[-1]}"] == ["dynwatch", "dynwatch-local", "gridwatch"]
-    assert seen[f"line {by_size[0]}"] == []
+    by_size = answer("line_outages").sort("lost_mw")["line"]
+    assert seen[by_size[-1]] == ["dynwatch", "dynwatch-local", "gridwatch"]
+    assert seen[by_size[0]] == []
 
 
 def test_switching_alarms(answer):

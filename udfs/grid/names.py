@@ -16,7 +16,7 @@ Words = tuple[str, ...]
 _BRANCH_WORDS = {"line", "ln", "l", "branch", "cable", "ohl", "feeder", "tie", "switch", "breaker", "cb"}
 _TRANSFORMER_WORDS = {"transformer", "trafo", "xfmr", "xfr", "xf", "tx", "tr"}
 _BUS_WORDS = {"bus", "busbar", "node", "station", "substation", "sub", "ss"}
-_FILLERS = _BRANCH_WORDS | _BUS_WORDS | {"from", "to", "at", "and", "the"}
+_FILLERS = _BUS_WORDS | {"from", "to", "at", "and", "the"}
 _CIRCUIT_WORDS = {"circuit", "ckt", "cct", "ck", "c", "no", "nr", "id"}
 _LONGEST_CIRCUIT = 3  # Words and numbers, as in "1A" or "BL2".
 _LONGEST_NAME = 30  # Words and numbers. The ways to read a text multiply with its length.
@@ -40,6 +40,10 @@ class NamedBranch:
     circuit: str
     names: Sequence[str] = ()
 
+    @property
+    def ends(self) -> set[str]:
+        return {self.from_bus_id, self.to_bus_id}
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -49,6 +53,7 @@ class Reading:
     own_name: str = ""  # The key of a branch's name.
     levels_kv: tuple[float, ...] = ()
     circuit: str = ""
+    is_branch: bool = False  # Whether it has a word such as "line".
     is_transformer: bool = False
 
 
@@ -64,14 +69,19 @@ def key_of(name: str | Words) -> str:
 
 
 class NameIndex:
-    """Each method returns the ids that fit: none, one, or several if the name is ambiguous."""
+    """Each method returns the ids that fit: none, one, or several if the name is ambiguous.
 
-    def __init__(self, buses: Iterable[NamedBus], branches: Iterable[NamedBranch]) -> None:
+    Unless `with_ids`, no bare number stands for a bus or a branch.
+    """
+
+    def __init__(
+        self, buses: Iterable[NamedBus], branches: Iterable[NamedBranch], with_ids: bool = True
+    ) -> None:
         self.buses = {bus.bus_id: bus for bus in buses}
         self.branches = {branch.branch_id: branch for branch in branches}
         self._places: dict[str, set[str]] = defaultdict(set)
-        self._own_names: dict[str, set[str]] = defaultdict(set)
-        self._branches_at: dict[str, list[NamedBranch]] = defaultdict(list)
+        self.own_names: dict[str, set[str]] = defaultdict(set)
+        self.branches_at: dict[str, list[NamedBranch]] = defaultdict(list)
         # Where numbers serve as names and as other buses' ids, only the ids count.
         numbers_clash = any(
             name != bus.bus_id and name in self.buses for bus in self.buses.values() for name in bus.names
@@ -82,24 +92,25 @@ class NameIndex:
                 self._places[key_of(name)].add(bus.bus_id)
         for branch in self.branches.values():
             for name in branch.names:
-                self._own_names[key_of(name)].add(branch.branch_id)
-            for end in {branch.from_bus_id, branch.to_bus_id}:
-                self._branches_at[end].append(branch)
+                self.own_names[key_of(name)].add(branch.branch_id)
+            for end in branch.ends:
+                self.branches_at[end].append(branch)
         self._levels_kv = {bus.base_kv for bus in self.buses.values()}
-        self._places.pop("", None)
-        self._own_names.pop("", None)
+        for keyed in (self._places, self.own_names):
+            for key in [key for key in keyed if not key or (not with_ids and re.fullmatch(r"[\d.]+", key))]:
+                del keyed[key]
+        self._bus_ids = self.buses if with_ids else {}
 
     def find_buses(self, text: str) -> set[str]:
         """By id, or by a name or a station with or without a voltage."""
-        if text in self.buses:
+        if text in self._bus_ids:
             return {text}
         if (key := key_of(text)) in self._places:
             return set(self._places[key])
         return {
             bus
             for reading in self._readings(words_of(text), Reading())
-            if len(reading.places) == 1
-            and not (reading.own_name or reading.circuit or reading.is_transformer)
+            if len(reading.places) == 1 and not (reading.own_name or reading.circuit or reading.is_branch)
             for bus in reading.places[0]
             if self._has_levels([bus], reading.levels_kv)
         }
@@ -109,8 +120,8 @@ class NameIndex:
         for branch_id in (text, re.sub(r"(?i)^branch\s+", "", text)):
             if branch_id in self.branches:
                 return {branch_id}
-        if (key := key_of(text)) in self._own_names:
-            return set(self._own_names[key])
+        if (key := key_of(text)) in self.own_names:
+            return set(self.own_names[key])
         readings = self._readings(words_of(text), Reading())
         return {branch.branch_id for reading in readings for branch in self._fitting(reading)}
 
@@ -157,11 +168,13 @@ class NameIndex:
         key = key_of(part)
         if key in _FILLERS:
             yield reading
-        if key in _TRANSFORMER_WORDS:
-            yield replace(reading, is_transformer=True)
+        if key in _BRANCH_WORDS | _TRANSFORMER_WORDS:
+            yield replace(
+                reading, is_branch=True, is_transformer=reading.is_transformer or key in _TRANSFORMER_WORDS
+            )
         if key in self._places and len(reading.places) < 2:
             yield replace(reading, places=(*reading.places, frozenset(self._places[key])))
-        if key in self._own_names and not reading.own_name:
+        if key in self.own_names and not reading.own_name:
             yield replace(reading, own_name=key)
         voltage = re.fullmatch(r"(\d+(?:\.\d+)?)(kv)?", key)
         if voltage and len(reading.levels_kv) < 2 and (voltage[2] or self._is_a_level(float(voltage[1]))):
@@ -176,9 +189,9 @@ class NameIndex:
     def _fitting(self, reading: Reading) -> Iterator[NamedBranch]:
         places = reading.places
         if reading.own_name:
-            pool = [self.branches[branch_id] for branch_id in self._own_names[reading.own_name]]
+            pool = [self.branches[branch_id] for branch_id in self.own_names[reading.own_name]]
         elif len(places) == 2 or (places and (reading.is_transformer or len(reading.levels_kv) == 2)):
-            pool = [branch for bus in places[0] for branch in self._branches_at[bus]]
+            pool = [branch for bus in places[0] for branch in self.branches_at[bus]]
             places = (places[0], places[-1])  # One place stands for both ends of a transformer.
         else:
             return

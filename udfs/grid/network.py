@@ -36,6 +36,8 @@ class Network:
     to_shunt: ComplexArray
     tap: ComplexArray
     in_service: BoolArray
+    # The least and the most reactive power of each bus's generators, in two columns. None if unlimited.
+    reactive_range: FloatArray | None = None
 
     @property
     def bus_count(self) -> int:

@@ -1,5 +1,5 @@
 """Grid models, from every format that is read."""
 
-from .job import SUFFIXES, Options, finish, load
+from .job import SUFFIXES, Options, finish, is_one_input, load
 
-__all__ = ["SUFFIXES", "Options", "finish", "load"]
+__all__ = ["SUFFIXES", "Options", "finish", "is_one_input", "load"]

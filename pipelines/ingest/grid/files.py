@@ -4,25 +4,29 @@ import codecs
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polars as pl
 
+from ....udfs.grid.network import Network
 from ....warehouse import GridhouseError
+from ....warehouse.grids import network_of
 from ...common.progress import warn
+from .exchange import formats
 from .frames import branch_frame, bus_frame, generator_frame
 from .matpower.case import read_matpower
 from .pandapower.network import read_pandapower
 from .parts import Parts, Unreadable
 from .psse.raw import read_raw
+from .solution import implied_loads
 
 _READERS: dict[str, Callable[[str], Parts]] = {
     ".m": read_matpower,
     ".raw": read_raw,
     ".json": read_pandapower,
 }
-SUFFIXES = tuple(_READERS)
+SUFFIXES = (*_READERS, *formats.SUFFIXES)
 _LARGEST_FILE_MB = 500
 _MOST_PROBLEMS = 20
 
@@ -35,18 +39,25 @@ class GridFile:
     buses: pl.DataFrame
     branches: pl.DataFrame
     generators: pl.DataFrame
+    has_circuits: bool = True  # False if the file has none, and they were counted.
+
+    def network(self) -> Network:
+        frames = (self.buses, self.branches, self.generators)
+        return network_of(self.base_mva, *({c.name: c.to_numpy() for c in frame} for frame in frames))
 
 
 def read_grid(path: Path, encoding: str | None = None) -> GridFile:
     reader = _READERS.get(path.suffix.lower())
-    if reader is None:
+    if reader is None and not path.is_dir() and path.suffix.lower() not in formats.SUFFIXES:
         raise GridhouseError(
-            f"{path.name}: unknown kind of grid file. "
-            "Give a MATPOWER .m, PSS/E .raw or pandapower .json file, or a table of branches."
+            f"{path.name}: unknown kind of grid file. Give one that ends in {', '.join(SUFFIXES)}, "
+            "a folder of CGMES profiles or PyPSA tables, or a table of branches."
         )
     if path.stat().st_size > _LARGEST_FILE_MB * 1e6:
         raise GridhouseError(f"{path.name} is over {_LARGEST_FILE_MB} MB, which no grid is. Check the file.")
     try:
+        if reader is None or path.is_dir():
+            return checked_grid(path, formats.read_exchange(path))
         return checked_grid(path, reader(_decoded(path.read_bytes(), encoding)))
     except Unreadable as fault:
         raise GridhouseError(f"{path.name}{fault}") from None
@@ -64,14 +75,26 @@ def checked_grid(path: Path, parts: Parts) -> GridFile:
     parts.generators = [unit for unit in parts.generators if unit.bus_id not in isolated]
     for branch in parts.branches:
         branch.in_service &= branch.from_bus_id not in isolated and branch.to_bus_id not in isolated
-    grid = GridFile(parts.base_mva, bus_frame(parts), branch_frame(parts), generator_frame(parts))
+    grid = GridFile(
+        parts.base_mva,
+        bus_frame(parts),
+        branch_frame(parts),
+        generator_frame(parts),
+        any(branch.circuit for branch in parts.branches),
+    )
     if problems := [f"{path.name}{problem}" for problem in _problems(parts, grid)]:
         more = [f"{path.name}: and {len(problems) - _MOST_PROBLEMS:,} more."] * (
             len(problems) > _MOST_PROBLEMS
         )
         raise GridhouseError("\n".join([*problems[:_MOST_PROBLEMS], *more]))
+    implied = implied_loads(grid.network(), parts.unmodelled_at) if parts.unmodelled_at else {}
+    if implied:
+        for bus_id, load in implied.items():
+            parts.bus(bus_id, "").load += load
+        grid = replace(grid, buses=bus_frame(parts))
     if parts.omissions:
-        warn(f"{path.name}: the model leaves out {'; '.join(parts.omissions[:_MOST_PROBLEMS])}.")
+        instead = " What they draw in the file's own solution is kept as load." if implied else ""
+        warn(f"{path.name}: the model leaves out {'; '.join(parts.omissions[:_MOST_PROBLEMS])}.{instead}")
     return grid
 
 

@@ -1,5 +1,6 @@
 """A grid as every reader hands it over: buses, branches and generators, per unit on one base."""
 
+import cmath
 import math
 from dataclasses import dataclass, field
 
@@ -73,6 +74,7 @@ class Parts:
     branches: list[Branch] = field(default_factory=list)
     generators: list[Generator] = field(default_factory=list)
     omissions: list[str] = field(default_factory=list)  # What the file has and the model does not.
+    unmodelled_at: set[str] = field(default_factory=set)  # The buses of those omissions that draw power.
     _by_id: dict[str, Bus] = field(default_factory=dict, repr=False)
 
     @property
@@ -93,6 +95,24 @@ class Parts:
                 branch.name = name and f"{name} winding {winding}"
                 branch.mrid = mrid and f"{mrid}/{winding}"
         self.branches += branches
+
+    def settle_star_point(self, legs: list[Branch]) -> None:
+        """Give the bus that the three legs lead to the voltage at which its legs' currents cancel.
+
+        Files often leave it at 1 per unit, which across a leg of no impedance throws a power flow off.
+        """
+        driven = whole = 0j
+        for leg in legs:
+            if leg.in_service and leg.impedance:
+                outer, tap = (
+                    self._by_id[leg.from_bus_id],
+                    cmath.rect(leg.tap_ratio, math.radians(leg.shift_deg)),
+                )
+                driven += cmath.rect(outer.v_pu, math.radians(outer.v_angle_deg)) / tap / leg.impedance
+                whole += 1 / leg.impedance + leg.to_shunt
+        if whole:
+            star = self._by_id[legs[0].to_bus_id]
+            star.v_pu, star.v_angle_deg = abs(driven / whole), math.degrees(cmath.phase(driven / whole))
 
     def bus(self, bus_id: str, place: str) -> Bus:
         if bus_id not in self._by_id:

@@ -5,12 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from ....warehouse import GridhouseError
+from ....warehouse.connection import fetch_records
 from ....warehouse.run import Run
-from ...common.tabular import Check, Field, TableOptions, read_table
+from ...common.named_tables import NamedTable
+from ...common.tabular import Check, Field, TableOptions
 from ...common.tabular.conversions import listed
 from ...common.tabular.fields import split_remark
 from .channels import PHASE_PAIRS, PHASES, POSITIVE_SEQUENCE, QUANTITIES, Channel, unit_called
-from .places import PLACES, against_grid
+from .places import ELSEWHERE, ENDS, PLACES
 
 _FIELDS = (
     Field("channel", "text", required=True, synonyms=("tag", "column", "name", "header")),
@@ -19,6 +21,7 @@ _FIELDS = (
     Field("unit", "text", synonyms=("units",)),
     Field("scale", "number"),
     Field("added", "number", synonyms=("offset",)),  # Offset is a keyword of SQL.
+    Field("note", "text", synonyms=("comment", "remark")),
 )
 _KINDS, _PHASES = (*QUANTITIES, "ignore"), (*PHASES, *PHASE_PAIRS, POSITIVE_SEQUENCE)
 _CHECKS = (
@@ -30,11 +33,18 @@ _CHECKS = (
     ),
     Check("phase", f"upper(phase) not in {listed(_PHASES)}", "is no phase", f"Write {', '.join(_PHASES)}."),
 )
+_ELSEWHERE = replace(
+    ELSEWHERE,
+    failed=f"{{branch_id}} in (select branch_id from grid_branches)"
+    f" and {{branch_id}} || ' ' || {{bus_id}} not in ({ENDS})",
+)
 
 
 def read_channel_file(run: Run, path: Path) -> dict[str, dict]:
     notes = list(run.notes)
-    rows = read_table(run, path, _FIELDS, TableOptions(), [*_CHECKS, *against_grid(run)]).to_pylist()
+    table = NamedTable(run, path, _FIELDS, TableOptions())
+    checks = [*_CHECKS, table.on_ids(_ELSEWHERE)]
+    rows = table.read("*", lambda query: fetch_records(run.db, query), checks)[0]
     run.notes[:] = notes
     return {row["channel"]: row for row in rows}
 

@@ -14,6 +14,7 @@ from ...common.tabular.cells import split_remark
 from . import captures
 from .channel_file import read_channel_file
 from .channels import unit_called
+from .checks.against_model import check_against_model
 from .checks.overwrites import check_keys
 from .checks.physics import Physics
 from .checks.ranges import column_ranges
@@ -24,7 +25,6 @@ from .naming.channel_names import is_channel_name
 from .options import Options
 from .overview import overview
 from .power import MEASURES, SERIES, base_mva, with_power
-from .ties import check_against_model
 
 
 def stage(run: Run, path: Path, options: Options) -> Staged:
@@ -47,7 +47,7 @@ def _stage_table(run: Run, path: Path, options: Options) -> Staged:
         f" from {parquet_scan([file.path])}"
     )
     check_keys(draft.reader, draft.export.unread, keyed, staged.counts.corrected, file.rows, options)
-    check_against_model(run, path.name, staged.file)
+    check_against_model(run, path.name, staged.file, draft.export.gathered)
     repeats = {"repeated_readings": _repeats(run, file)} if staged.file.rows < file.rows else {}
     measured = frozenset(draft.headers)
     return StagedChannels(

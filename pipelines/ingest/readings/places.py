@@ -18,20 +18,20 @@ NO_PHASE = Check(
 
 _KNOWN_BUS = "bus_id in (select bus_id from grid_buses)"
 _KNOWN_BRANCH = "branch_id in (select branch_id from grid_branches)"
-_ENDS = "select branch_id || ' ' || unnest([from_bus_id, to_bus_id]) from grid_branches"
+ENDS = "select branch_id || ' ' || unnest([from_bus_id, to_bus_id]) from grid_branches"
 _ADD_IT = "Correct it, or ingest the grid model that has it."
 UNKNOWN_BUS = Check("bus_id", f"not {_KNOWN_BUS}", "is not a bus of the grid model", _ADD_IT)
 UNKNOWN_BRANCH = Check("branch_id", f"not {_KNOWN_BRANCH}", "is not a branch of the grid model", _ADD_IT)
-_ELSEWHERE = Check(
+ELSEWHERE = Check(
     "branch_id",
-    f"branch_id || ' ' || bus_id not in ({_ENDS}) and {_KNOWN_BUS} and {_KNOWN_BRANCH}",
+    f"branch_id || ' ' || bus_id not in ({ENDS}) and {_KNOWN_BUS} and {_KNOWN_BRANCH}",
     "is a branch that does not end at this row's bus",
-    "Branches are numbered by their row in the grid file, from 1.",
+    "Check both against `branches`. An id is the branch's row in the grid file, from 1.",
 )
 
 
 def against_grid(run: Run) -> list[Check]:
-    return [UNKNOWN_BUS, UNKNOWN_BRANCH, _ELSEWHERE] * bool(run.snapshot.row_count("grid_snapshots"))
+    return [UNKNOWN_BUS, UNKNOWN_BRANCH, ELSEWHERE] * bool(run.snapshot.row_count("grid_snapshots"))
 
 
 def terminal_name(*parts: str) -> str:

@@ -51,10 +51,12 @@ class Incident:
     def _split(self, network: Network) -> Network:
         """The second half is a new last bus, with some of the branches and nothing else."""
         moved, half = np.isin(np.arange(len(network.tap)), self.branches), network.bus_count
+        limits = network.reactive_range
         empty = ("PQ", 0, 0, 0, network.voltage[self.bus], 0, np.nan)
         return replace(
             network,
             bus_ids=(*network.bus_ids, ""),
+            reactive_range=None if limits is None else np.vstack([limits, [0, 0]]),
             from_bus=np.where(moved & (network.from_bus == self.bus), half, network.from_bus),
             to_bus=np.where(moved & (network.to_bus == self.bus), half, network.to_bus),
             **{

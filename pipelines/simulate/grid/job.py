@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from ....warehouse import Folder, Warehouse, connect
 from ....warehouse.grids import StoredGrids
 from ....warehouse.period import to_microseconds
 from ...common.drafts import written_whole
+from ...common.grid_names import GridNames
 from ...common.progress import track
 from ...common.settings import build_settings, require_one_of
 from ...common.workers import spread
@@ -58,7 +59,15 @@ def simulate_grid(
     scenario = build_settings(Scenario, PROTOCOLS[protocol] | given, "simulate grid")
     start = Warehouse.open(warehouse).moment(scenario.start)
     with connect(warehouse) as db:
-        plan = Plan(StoredGrids(db).model(), scenario)
+        network = StoredGrids(db).model()
+        if scenario.sensor_buses or scenario.outage_branches:
+            names = GridNames.of(db)
+            buses, branches = (
+                map(names.bus, scenario.sensor_buses),
+                map(names.branch, scenario.outage_branches),
+            )
+            scenario = replace(scenario, sensor_buses=tuple(buses), outage_branches=tuple(branches))
+        plan = Plan(network, scenario)
     paths = [Path(folder) / name for name in ("readings.parquet", "switching.csv", "labels.csv")]
     chunks = [
         range(first, min(first + _CHUNK_TICKS, scenario.ticks))

@@ -56,6 +56,9 @@ class Loads:
         if following := (planned * output)[~self._is_wind].sum():
             output[~self._is_wind] *= max(1 + (planned * (1 - output)).sum() / following, 0)
         generation[self._units] *= output
+        # The power flow sets a regulating unit's reactive output, and measures its limits from the model's.
+        regulates = (network.bus_kind != "PQ") & ~np.isin(np.arange(network.bus_count), lost_units)
+        generation.imag[regulates] = network.generation.imag[regulates]
         return generation - load
 
     def _load(self, tick: int) -> ComplexArray:

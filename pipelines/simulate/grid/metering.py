@@ -64,7 +64,8 @@ class Meters:
         flow, solved = plan.solve(state_tick, plan.at(state_tick))
         if solved is None:
             raise GridhouseError(
-                f"The power flow of tick {state_tick} does not converge. Lower load_swing, bus_noise or ramps."
+                f"The power flow of tick {state_tick} does not converge. Lower load_swing, bus_noise or ramps, "
+                "or pass --set reactive_limits=false."
             )
         random = np.random.default_rng([scenario.seed, 4, tick])
         exact = flow.metered(solved, self.branch, self._side) * network.base_mva

@@ -11,6 +11,7 @@ from ....udfs.arrays import ComplexArray, FloatArray, IntArray
 from ....udfs.grid.network import Network
 from ....udfs.grid.power_flow import AcFlow
 from ....warehouse import GridhouseError
+from ...common.progress import warn
 from ...common.settings import require
 from .incidents import OPENINGS, SENSOR_ERRORS, Incident
 from .loads import Loads
@@ -33,7 +34,9 @@ class Plan:
         self.scenario = scenario
         self.incidents: list[Incident] = []
         self.redrawn: Counter[str] = Counter()
-        start = AcFlow(self.network).solve()
+        if not (scenario.reactive_limits and self._solves_within_limits(model)):
+            self.network = replace(self.network, reactive_range=None)
+        start = _flow(self.network, ()).solve()
         if start is None:
             raise GridhouseError("The grid model's AC power flow does not converge. Ingest a solved case.")
         self._start = start
@@ -76,6 +79,20 @@ class Plan:
         halves = buses("bus_split")
         start = np.append(self._start, self._start[halves])
         return flow, flow.solve(np.append(injection, np.zeros(len(halves))), start)
+
+    def _solves_within_limits(self, model: Network) -> bool:
+        """A stressed case can collapse at the day's peak once its generators run out of reactive power."""
+        flow, loads = _flow(self.network, ()), Loads(model, replace(self.scenario, dispatch_error=0))
+        ticks = np.linspace(0, self.scenario.ticks - 1, 48).astype(int).tolist()
+        peak = max(map(loads.injection, ticks), key=lambda injection: -injection.real.clip(max=0).sum())
+        start = flow.solve()
+        if start is not None and flow.solve(peak, start) is not None:
+            return True
+        warn(
+            "Generators' reactive limits are not applied, since the model does not solve within them"
+            + ("." if start is None else " at this run's peak load. Lower load_swing to apply them.")
+        )
+        return False
 
     def _draw_dispatch(self, model: Network) -> None:
         ticks = np.linspace(0, self.scenario.ticks - 1, 12).astype(int).tolist()
@@ -171,7 +188,7 @@ class Plan:
 def _flow(network: Network, incidents: tuple[Incident, ...]) -> AcFlow:
     for incident in incidents:
         network = incident.applied_to(network)
-    return AcFlow(network)
+    return AcFlow(network, reactive_limits=True)
 
 
 def _splits(network: Network, incident: Incident) -> bool:

@@ -30,6 +30,7 @@ class Scenario:
     bus_noise: float = 0  # Each load's own relative noise.
     meter_noise: float = 0  # Relative noise on each reading.
     impedance_error: float = 0  # The relative standard deviation of the branches from the model's.
+    reactive_limits: bool = True  # Whether generators give up their voltage at their reactive limits.
     p_only: float = 0  # The share of sensors that give no reactive power.
     # More things that happen. Each is a count, and each lasts `outage_ticks`.
     double_outages: int = 0  # Two lines that share a bus trip together.
@@ -102,8 +103,9 @@ _QUIET: dict[str, Any] = {
 }
 
 PROTOCOLS: dict[str, dict[str, Any]] = {
-    "gridwatch": {},
-    "dynwatch": {"ticks": 1200, "switch_every": 60},
+    # The papers' own power flows have no reactive limits.
+    "gridwatch": {"reactive_limits": False},
+    "dynwatch": {"reactive_limits": False, "ticks": 1200, "switch_every": 60},
     "field": {
         "step_s": 300,
         "ticks": 1680,

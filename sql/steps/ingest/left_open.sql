@@ -9,7 +9,7 @@ with last_states as (
 
 select
     branch_id,
-    coalesce((select label from branches where branches.branch_id = last.branch_id), 'line ' || branch_id) as label,
+    branch_label(branch_id) as label,
     last.ts as opened_at,
     (
         select min(entry.ts) from _entries as entry

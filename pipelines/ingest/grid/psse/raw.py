@@ -1,13 +1,16 @@
-"""PSS/E RAW files, revisions 29 to 35. Field positions count from 0."""
+"""PSS/E RAW files, revisions 23 to 26 and 29 to 35. Field positions count from 0."""
 
 import math
 import re
 
 from ..parts import BUS_KINDS, Branch, Bus, Generator, Parts, Unreadable
 from .records import Record, Records
+from .substations import read_substations
 from .transformers import read_corrections, read_transformers
 
 _REVISIONS = (33, 32, 31, 30, 29, 34, 35)  # The commonest first: its fault is the one reported.
+# These have no number in the heading, and give transformers as branch records. 24 and 25 are laid out as 26.
+_OLD_REVISIONS = (26, 23)
 _REVISION_IN_COMMENT = re.compile(r"PSS\S{0,5}E[- ](\d\d)\b")
 
 
@@ -38,7 +41,9 @@ def _read_unnumbered(records: Records, heading: Record, base_mva: float) -> Part
     hint = _REVISION_IN_COMMENT.search(heading.comment)
     readings: dict[int, Parts] = {}
     faults: dict[int, Unreadable] = {}
-    for revision in _REVISIONS:
+    for revision in (*_REVISIONS, *_OLD_REVISIONS):
+        if revision in _OLD_REVISIONS and readings:
+            break
         try:
             readings[revision] = _Reader(records, base_mva, revision).read()
         except Unreadable as fault:
@@ -50,7 +55,8 @@ def _read_unnumbered(records: Records, heading: Record, base_mva: float) -> Part
         revision = hinted if hinted in faults else _REVISIONS[0]
         raise Unreadable(
             heading.place,
-            f"it has no revision number, and fits none from 29 to 35. Read as {revision}{faults[revision]}",
+            f"it has no revision number, and fits none from 23 to 35. It may be older than those. "
+            f"Read as {revision}{faults[revision]}",
         )
     first, *others = readings.values()
     if any(other != first for other in others):
@@ -73,12 +79,19 @@ class _Reader:
         records.rewind()
         if revision >= 34 and not records.peek().text(0).lstrip("0").isdecimal():
             self._skip("system-wide")
-        self._buses()
-        self._loads()
+        if revision == 23:
+            self._buses_with_loads()
+        else:
+            self._buses()
+            self._loads()
         if revision >= 31:
             self._fixed_shunts()
         self._generators()
         self._lines()
+        if records.strict and self._parts.branches and not any(b.in_service for b in self._parts.branches):
+            raise Unreadable("", "no branch is in service.")  # Another revision has the status elsewhere.
+        if revision in _OLD_REVISIONS:
+            return self._read_old_ending()
         if revision >= 34 and "BEGIN TRANSFORMER" not in records.last_comment:
             self._switches()
         correctable = read_transformers(records, self._parts, revision)
@@ -90,23 +103,43 @@ class _Reader:
         tables = read_corrections(records, revision)
         for transformer in correctable:
             transformer.correct(tables)
-        self._omit("multi-terminal DC")
+        self._multi_terminal_dc()
         for name in ("multi-section line", "zone", "inter-area transfer", "owner"):
             self._skip(name)
-        self._omit("FACTS device")
+        self._omit("FACTS device", bus_fields=(1, 2))
         if revision >= 31:
             self._switched_shunts()
-        for name in ("GNE device", "induction machine"):
+        for name, bus_fields in (("GNE device", ()), ("induction machine", (0,))):
             if not records.exhausted:
+                self._omit(name, bus_fields)
+        if revision >= 34 and not records.exhausted:
+            read_substations(records, self._parts)
+        return self._parts
+
+    def _read_old_ending(self) -> Parts:
+        self._skip("transformer adjustment")
+        self._skip("area")
+        self._dc_lines()
+        self._switched_shunts()
+        for name in ("impedance correction", "multi-terminal DC"):
+            if not self._records.exhausted:
                 self._omit(name)
         return self._parts
 
     def _skip(self, section: str) -> list[Record]:
         return list(self._records.section(section))
 
-    def _omit(self, section: str) -> None:
+    def _omit(self, section: str, bus_fields: tuple[int, ...] = ()) -> None:
         if skipped := self._skip(section):
             self._parts.omissions.append(f"{section} data ({skipped[0].place})")
+            self._parts.unmodelled_at |= {record.text(field) for record in skipped for field in bus_fields}
+
+    def _multi_terminal_dc(self) -> None:
+        for head in self._records.section("multi-terminal DC"):
+            converters, dc_buses, links = (head.integer(field) for field in (1, 2, 3))
+            lines = [self._records.next("multi-terminal DC") for _ in range(converters + dc_buses + links)]
+            self._parts.unmodelled_at |= {converter.text(0) for converter in lines[:converters]}
+            self._parts.omissions.append(f"multi-terminal DC data ({head.place})")
 
     def _bus(self, record: Record) -> Bus:
         return self._parts.bus(record.bus_id(0), record.place)
@@ -119,6 +152,15 @@ class _Reader:
             bus.area, bus.zone = str(record.integer(area, 1)), str(record.integer(area + 1, 1))
             bus.v_pu, bus.v_angle_deg = record.number(voltage, 1.0), record.number(voltage + 1)
             bus.shunt = record.pair(4) if self._revision <= 30 else 0j
+            self._parts.add_bus(bus)
+
+    def _buses_with_loads(self) -> None:
+        for record in self._records.section("bus"):
+            bus = Bus(record.place, record.bus_id(0), BUS_KINDS[record.integer(1, 1, range(1, 5))])
+            bus.load, bus.shunt = record.pair(2), record.pair(4)
+            bus.area, bus.zone = str(record.integer(6, 1)), str(record.integer(11, 1))
+            bus.v_pu, bus.v_angle_deg = record.number(7, 1.0), record.number(8)
+            bus.name, bus.base_kv = record.name(9), record.number(10)
             self._parts.add_bus(bus)
 
     def _loads(self) -> None:
@@ -136,6 +178,7 @@ class _Reader:
 
     def _switched_shunts(self) -> None:
         status, remote, susceptance = {
+            **dict.fromkeys(_OLD_REVISIONS, (None, 4, 5)),
             29: (None, 4, 6),
             30: (None, 4, 7),
             31: (None, 4, 7),
@@ -159,17 +202,21 @@ class _Reader:
                 self._parts.generators.append(generator)
 
     def _lines(self) -> None:
-        rating, shunts = (7, 19) if self._revision >= 34 else (6, 9)
+        is_old = self._revision in _OLD_REVISIONS
+        rating, shunts = (7, 19) if self._revision >= 34 else (6, 11 if is_old else 9)
         for record in self._records.section("branch"):
             half = complex(0, record.number(5) / 2)
+            tap, shift_deg = (record.number(9) or 1.0, record.number(10)) if is_old else (1.0, 0.0)
             self._parts.branches.append(
                 Branch(
                     record.place,
                     record.bus_id(0),
                     record.bus_id(1),
                     complex(record.number(3), record.number(4, None)),
-                    from_shunt=half + record.pair(shunts),
+                    from_shunt=half + record.pair(shunts) * tap**2,  # The file has it at the bus.
                     to_shunt=half + record.pair(shunts + 2),
+                    tap_ratio=tap,
+                    shift_deg=shift_deg,
                     rating_mva=record.number(rating),
                     in_service=record.is_on(shunts + 4),
                     name=record.name(6) if self._revision >= 34 else "",
@@ -219,4 +266,7 @@ class _Reader:
 
     def _inject(self, converter: Record, power_mw: float) -> None:
         bus = self._bus(converter)
-        self._parts.generators.append(Generator(converter.place, bus.bus_id, complex(power_mw), bus.v_pu))
+        self._parts.generators.append(
+            Generator(converter.place, bus.bus_id, complex(power_mw), bus.v_pu, 0, 0)
+        )
+        self._parts.unmodelled_at.add(bus.bus_id)

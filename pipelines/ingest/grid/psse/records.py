@@ -6,8 +6,11 @@ from dataclasses import dataclass
 
 from ..parts import Unreadable
 
-# A name may hold an apostrophe, so a quote closes only before a separator. An unquoted / starts a comment.
-_FIELD = re.compile(r"""\s*(?:('.*?'(?=[\s,/]|$)|".*?"|[^\s,/]+)\s*,?|,)""", re.ASCII)
+# A name may hold an apostrophe, doubled or not, so a quote closes only before a separator.
+# An unquoted / starts a comment.
+_FIELD = re.compile(
+    r"""\s*(?:('(?:[^']|'')*+'(?=[\s,/]|$)|'.*?'(?=[\s,/]|$)|".*?"|[^\s,/]+)\s*,?|,)""", re.ASCII
+)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _INTEGER = re.compile(r"[-+]?\d+", re.ASCII)
 _NAMED_END = re.compile(r"END OF (BUS|LOAD|FIXED SHUNT|GENERATOR|BRANCH|TRANSFORMER|SWITCHED SHUNT) DATA")
@@ -69,6 +72,8 @@ class Records:
     def __init__(self, text: str) -> None:
         lines = enumerate(text.rstrip("\x1a \t\n").split("\n"), 1)
         self._lines = [(number, line) for number, line in lines if not line.lstrip().startswith("@!")]
+        while len(self._lines) > 1 and self._lines[0][1].strip()[:1] in ("", "/"):  # Before the heading.
+            del self._lines[0]
         self._position = 0
         self._quit = False
         self.strict = False
@@ -80,7 +85,9 @@ class Records:
 
     @property
     def exhausted(self) -> bool:
-        return self._quit or self._position >= len(self._lines)
+        """Whether only blank lines and comments are left."""
+        rest = (self._lines[n][1].strip() for n in range(self._position, len(self._lines)))
+        return self._quit or all(line[:1] in ("", "/") for line in rest)
 
     def next(self, section: str) -> Record:
         if self._position >= len(self._lines):

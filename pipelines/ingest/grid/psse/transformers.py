@@ -50,6 +50,8 @@ def read_transformers(records: Records, parts: Parts, revision: int) -> list[Cor
                 correctable.append(Correctable(branch, int(winding.number(table)), setting))
             branch.circuit = head.name(3)
         parts.add_transformer(branches, head.name(10))
+        if len(branches) == 3 and (between.number(9, 1.0), between.number(10)) == (1, 0):
+            parts.settle_star_point(branches)
     return correctable
 
 

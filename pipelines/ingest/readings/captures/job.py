@@ -18,10 +18,10 @@ from ....common.c37118.receiver import Paired, Receiver, in_words
 from ....common.progress import warn
 from ....common.tabular import Staged
 from ..channel_file import read_channel_file
+from ..checks.against_model import check_against_model
 from ..options import Options
 from ..places import terminal_name
 from ..power import with_power
-from ..ties import check_against_model
 from .layout import Layout, lay_out
 
 SUFFIX = ".c37"
@@ -53,7 +53,7 @@ def stage_capture(run: Run, path: Path, options: Options) -> Staged:
         warn(f"{path.name}: some {doubt}.")
     whole = _concatenated(run, files)
     file, counts = one_row_per_key(run, "readings", whole)
-    check_against_model(run, path.name, file)
+    check_against_model(run, path.name, file, [t for layout in layouts.values() for t in layout.terminals])
     return Staged("readings", file, counts + Counts(unused=row_count - whole.rows))
 
 

@@ -46,6 +46,7 @@ class Export:
     options: Options
     mapped: dict[str, dict]  # The rows of the --channels file.
     unread: list[int] = field(default_factory=list, init=False)
+    gathered: list[Terminal] = field(default_factory=list, init=False)  # What `terminals` last gave.
 
     def __post_init__(self) -> None:
         self.name = self.table.path.name
@@ -110,7 +111,7 @@ class Export:
     def terminals(self, channels: dict[str, Channel], sizes: Mapping[str, Size]) -> list[Terminal]:
         channels = self._of_one_device(without_lookalikes(self.name, channels, sizes, self.mapped))
         channels = tied_channels(self.run, self.name, with_units(self.name, channels, sizes, self.options))
-        terminals = gather(self.name, channels, self.options)
+        terminals = self.gathered = gather(self.name, channels, self.options)
         default = "" if self.has_sensors else self._default_sensor
         for terminal in terminals:
             terminal.sensor = terminal.sensor or default

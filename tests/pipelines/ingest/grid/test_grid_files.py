@@ -183,12 +183,11 @@ def test_a_case_that_another_library_wrote_solves_to_the_same_voltages(tmp_path,
     assert abs(first - second).max() < 1e-6
 
 
-def test_the_solved_sample_case_of_psse_balances_wherever_it_has_no_converter(house, capsys):
+def test_the_solved_sample_case_of_psse_balances_with_its_converters_as_loads(house, capsys):
     network = stored_network(house, MATPOWER_TESTS / "t_psse_case3.raw")
     flowing = network.voltage * (AcFlow(network).bus_admittance @ network.voltage).conj()
     mismatch_mva = abs(flowing - network.generation + network.load) * network.base_mva
-    left_out = "301 3021 3022 401 402 212 213 203 205 3005 3008 153 155 3006"
-    assert {network.bus_ids[n] for n in np.flatnonzero(mismatch_mva > 1)} == set(left_out.split())
+    assert mismatch_mva.max() < 1
     assert sum(name.startswith("star") for name in network.bus_ids) == 4
     assert "multi-terminal DC data (line 223); FACTS" in capsys.readouterr().err
 
@@ -403,7 +402,7 @@ def test_the_three_forms_of_rts_gmlc_agree(cases):
             np.testing.assert_allclose(found, wanted, atol=1e-6)
 
 
-def test_a_row_of_totals_among_the_buses_is_named(house, write, capsys):
+def test_a_row_among_the_buses_that_no_branch_reaches_is_named(house, write, capsys):
     branches = write("branches.csv", "from_bus_id,to_bus_id,x_pu\n1,2,0.1\n")
-    ingest(house, "grid", branches, buses=write("buses.csv", "bus_id,load_mw\n1,5\n2,7\nTotal,12\n"))
-    assert "no branch ends at Total" in capsys.readouterr().err
+    ingest(house, "grid", branches, buses=write("buses.csv", "bus_id,load_mw\n1,5\n2,7\nNorth,12\n"))
+    assert "no branch ends at North" in capsys.readouterr().err

@@ -25,7 +25,7 @@ EACH = dict.fromkeys(
     ],
     1,
 )
-STILL = Scenario(ticks=20, warm_up=1, sensors=999, load_swing=0, load_noise=0, **EACH)
+STILL = Scenario(ticks=20, warm_up=1, sensors=999, load_swing=0, load_noise=0, reactive_limits=False, **EACH)
 SHORT = {"ticks": 260, "warm_up": 20, "sensors": 12, "bad_data": 1} | EACH
 
 

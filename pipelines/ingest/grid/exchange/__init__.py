@@ -1,0 +1,1 @@
+"""CGMES and the other exchange formats, which the powerio library reads."""
