@@ -10,7 +10,7 @@ import io
 import re
 from collections.abc import Collection
 from dataclasses import replace
-from os.path import commonprefix
+from itertools import takewhile
 
 from ....udfs.grid.likely_names import LikelyNames
 from ....udfs.grid.names import words_of
@@ -80,8 +80,10 @@ def _is_placed(channel: Channel) -> bool:
 
 def _common_prefix(names: GridNames, sensors: Collection[str]) -> int:
     """How many words all tags begin with, such as a server's name, before the first that may begin a place."""
+    if len(sensors) == 1:
+        return 0
     words = [words_of(sensor) for sensor in sensors]
-    shared = list(commonprefix(words)) if len(words) > 1 else []
+    shared = [alike[0] for alike in takewhile(lambda column: len(set(column)) == 1, zip(*words, strict=False))]
     starts = {
         words_of(name)[:1] for bus in names.index.buses.values() for name in (bus.station or "", *bus.names)
     }
@@ -145,8 +147,8 @@ def _draft(run: Run, file: str, names: GridNames, loose: dict[str, Channel]) -> 
         with written_whole(path) as draft:
             draft.write_text(text.getvalue(), "utf-8-sig")
     warn(
-        f'{file}: {len(loose):,} of its channels, such as "{next(iter(loose))}", do not spell out one place in the grid '
-        f"model, so they cannot help to name a line. Their likely places are in {path}. "
+        f'{file}: {len(loose):,} of its channels, such as "{next(iter(loose))}", do not spell out one place '
+        f"in the grid model, so they cannot help to name a line. Their likely places are in {path}. "
         "Check that file, and load again with --replace and --channels naming it."
     )
 

@@ -57,7 +57,7 @@ def test_place_keeps_excludes_prices_and_beats_the_baselines(house, write):
     assert rows(
         house, "select count(*) filter (rank = 0), sum(cost) from placements where method = 'signature'"
     ) == [(3, 5)]
-    with pytest.raises(GridhouseError, match="no bus 999"):
+    with pytest.raises(GridhouseError, match='"999" is not a bus'):
         place(house, 5, exclude="999")
     blind = {row["branch_id"] for row in sql(house, examples()["blind_lines"])}
     assert "7" in blind  # A bridge, far from both sensors.
