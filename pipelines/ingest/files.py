@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from ...warehouse import Folder, GridhouseError
 from ...warehouse.period import from_microseconds
-from .kinds import HasCompanions, Loader
+from .kinds import HasCompanions, Loader, ReadsFolders
 
 
 class Stamp(NamedTuple):
@@ -21,12 +21,16 @@ class Stamp(NamedTuple):
     modified_at: datetime
 
 
-def find_files(paths: Folder | Iterable[Folder], suffixes: tuple[str, ...]) -> list[Path]:
+def find_files(
+    paths: Folder | Iterable[Folder], suffixes: tuple[str, ...], loader: Loader | None = None
+) -> list[Path]:
     """The files named, in the order given. Folders and patterns give theirs in order of name."""
     found: list[Path] = []
     for given in paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]:
         path = Path(given)
-        if path.is_file():
+        if path.is_file() or (
+            path.is_dir() and isinstance(loader, ReadsFolders) and loader.is_one_input(path)
+        ):
             matches = [path]
         else:
             # Windows shells pass patterns on unexpanded.
@@ -49,6 +53,8 @@ def is_input(path: Path, suffixes: tuple[str, ...]) -> bool:
 
 
 def file_parts(loader: Loader, path: Path) -> list[Path]:
+    if path.is_dir():
+        return sorted(part for part in path.iterdir() if part.is_file())
     return [path, *loader.companions(path)] if isinstance(loader, HasCompanions) else [path]
 
 

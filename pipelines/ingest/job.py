@@ -76,7 +76,7 @@ def ingest(
     """
     loader = kind_module(kind)
     settings = build_settings(loader.Options, options, f"ingest {kind}")
-    files = find_files(paths, loader.SUFFIXES)
+    files = find_files(paths, loader.SUFFIXES, loader)
     with trial_run(warehouse) if dry_run else _run(warehouse, kind, settings) as run:
         run.scheduler = scheduler if isinstance(loader, Stages) and not dry_run else None
         load = _Load(kind, settings, keep_going, again or dry_run or replace, replace, dry_run)

@@ -37,6 +37,13 @@ class HasCompanions(Protocol):
 
 
 @runtime_checkable
+class ReadsFolders(Protocol):
+    def is_one_input(self, folder: Path) -> bool:
+        """Whether the folder is loaded whole, and not file by file."""
+        ...
+
+
+@runtime_checkable
 class Finishes(Protocol):
     def finish(self, run: Run) -> None:
         """Called once, after all the files of a job."""

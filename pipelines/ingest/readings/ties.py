@@ -83,7 +83,9 @@ def _common_prefix(names: GridNames, sensors: Collection[str]) -> int:
     if len(sensors) == 1:
         return 0
     words = [words_of(sensor) for sensor in sensors]
-    shared = [alike[0] for alike in takewhile(lambda column: len(set(column)) == 1, zip(*words, strict=False))]
+    shared = [
+        alike[0] for alike in takewhile(lambda column: len(set(column)) == 1, zip(*words, strict=False))
+    ]
     starts = {
         words_of(name)[:1] for bus in names.index.buses.values() for name in (bus.station or "", *bus.names)
     }
