@@ -12,7 +12,7 @@ from ..warehouse.connection import fetch_records, fetch_row
 from ..warehouse.folder import FORMAT_VERSION
 from ..warehouse.session import open_session
 from ..warehouse.snapshot import Snapshot
-from .common.printing import Readable
+from .common.printing import Readable, as_columns
 from .init import init
 from .verify import outstanding
 
@@ -38,6 +38,18 @@ class Status(Readable):
     gaps: list[dict[str, Any]]
     runs: list[dict[str, Any]]
     to_do: Sequence[str] = ()  # What a repair has left to be loaded or computed again.
+
+    def __str__(self) -> str:
+        sizes = ([t.name, t.rows, t.files, t.size_bytes / 1e6, t.first_at, t.last_at] for t in self.tables)
+        gaps = [list(gap.values()) for gap in self.gaps]
+        parts = [
+            f"{self.path}  (format {self.format_version}, times in {self.timezone})",
+            as_columns(["table", "rows", "files", "MB", "from", "to"], sizes),
+            as_columns(["no readings after", "until"], gaps) if gaps else "",
+            as_columns(["started", "job", "status", "summary"], (list(run.values()) for run in self.runs)),
+            "\n".join(self.to_do),
+        ]
+        return "\n\n".join(filter(None, parts))
 
 
 def status(warehouse: Folder) -> Status:

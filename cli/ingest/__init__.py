@@ -69,9 +69,7 @@ def load(context: typer.Context, kind: str, files: list[Path], **options: Any) -
 
         options = with_saved_options(source, kind, options, config)
     for result in ingest(context.obj, kind, files, **options):
-        print(result)
-        lines = [*result.notes, *result.overview] if options.get("dry_run") else result.overview
-        print("".join(f"  {line}\n" for line in lines), end="")
+        print(result.in_full(with_notes=options.get("dry_run", False)))
     if options.get("dry_run"):
         print("This was a dry run. Nothing was loaded.")
     elif options.get("replace"):

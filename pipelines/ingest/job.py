@@ -56,6 +56,10 @@ class Ingested:
         lines = [*self.taken_back, f"{self.counts.read:,} rows read, {', '.join(parts)}.{kept}"]
         return "\n".join(f"{self.path.name}: {line}" for line in lines)
 
+    def in_full(self, with_notes: bool) -> str:
+        details = [*self.notes, *self.overview] if with_notes else self.overview
+        return "\n  ".join([str(self), *details])
+
 
 def ingest(
     warehouse: Folder,

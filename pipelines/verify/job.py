@@ -14,6 +14,7 @@ from ...warehouse.commit import locked_run, writer_lock
 from ...warehouse.data_files import DataFile
 from ...warehouse.errors import Damaged, full_disk_explained
 from ...warehouse.snapshot import Snapshot, reading_past_damage
+from ..common.printing import Readable
 from .inspection import Inspection, inspect_files, inspect_logs
 from .losses import outstanding, write_off
 
@@ -27,7 +28,7 @@ _REMEDY = (
 
 
 @dataclass
-class Verified:
+class Verified(Readable):
     """`damage` is what was found, and `repairs` what was done about it. `to_do` is left for the user."""
 
     damage: list[Damaged]

@@ -18,6 +18,7 @@ from ....warehouse.snapshot import Snapshot
 from ...common.c37118.configuration import configuration_frames
 from ...common.c37118.frames import Kind
 from ...common.drafts import written_whole
+from ...common.printing import Readable
 from ...common.progress import track
 from ...common.settings import build_settings, require
 from ...ingest import ingest
@@ -40,7 +41,7 @@ class Happening(NamedTuple):
 
 
 @dataclass(frozen=True)
-class SimulatedPmus:
+class SimulatedPmus(Readable):
     capture: Path
     channels: Path
     labels: Path
