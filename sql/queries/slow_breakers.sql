@@ -11,7 +11,7 @@ select
     count(*) filter (clearing_s is null) as uncleared,
     coalesce(slowest_ms > least(60, 1.5 * usual_ms), false) or uncleared > 0 as is_slow
 from faults
-join (select record_id, ended_at from records) using (record_id)
+left join (select record_id, ended_at from records) using (record_id)
 where breaker_s is not null or (clearing_s is null and epoch(ended_at) - epoch(started_at) - trip_s >= 0.1)
 group by sensor_id
 order by is_slow desc, slowest_ms desc nulls first, sensor_id;
