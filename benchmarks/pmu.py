@@ -16,6 +16,7 @@ from gridhouse.pipelines.common.c37118.receiver import Receiver
 from gridhouse.pipelines.detect import detect
 from gridhouse.pipelines.ingest import ingest
 from gridhouse.pipelines.simulate.pmu import simulate_pmu
+from gridhouse.warehouse import Warehouse
 
 from .measuring import best_time, print_table
 from .trials import scratch_house
@@ -78,6 +79,10 @@ def _with_struct(content: bytes, configuration: Configuration) -> None:
 
 
 def _peer(house: Path) -> None:
-    readings = pl.scan_delta(str(house / "readings")).select("ts", "terminal", "p_mw").collect()
+    readings = (
+        pl.scan_delta(str(Warehouse.open(house).table_path("readings")))
+        .select("ts", "terminal", "p_mw")
+        .collect()
+    )
     powers = readings.pivot("terminal", index="ts", values="p_mw").drop("ts").to_numpy().T.astype(np.float32)
     signal.spectrogram(powers, RATE, "hann", 16 * RATE, 12 * RATE)

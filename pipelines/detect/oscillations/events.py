@@ -13,7 +13,7 @@ from ....warehouse.run import Run
 from .evidence import Prelude, mode_shape
 from .scan import Swing, Window
 from .settings import Settings
-from .tracking import LONGEST_PAUSE, LONGEST_RUN, Oscillation, follow
+from .tracking import LONGEST_PAUSE, LONGEST_RUN, Oscillation, follow, stands_out
 
 _SUSTAINED = "method = 'oscillations' and detector = 'sustained'"
 _RINGDOWNS = "method = 'oscillations' and detector = 'ringdown'"
@@ -82,7 +82,7 @@ class _Judge:
         self._run, self._start, self._settled, self._settled_at = run, start, settled, settled_at
         self._preludes: dict[tuple[Window, str, str, str], Prelude] = {}
 
-    def __call__(self, windows: list[Window], rise: float) -> datetime | None:
+    def __call__(self, windows: list[Window]) -> datetime | None:
         last = windows[-1]
         if self._start and last.ts < self._start:
             return self._settled.get(_id_of(self._run, last)) if last.ts in self._settled_at else None
@@ -91,7 +91,7 @@ class _Judge:
             self._preludes = {k: v for k, v in self._preludes.items() if k[0].ts > last.ts - LONGEST_RUN}
             self._preludes[key] = Prelude(self._run, windows[0], last)
         prelude = self._preludes[key]
-        return prelude.onset() if not rise or last.amplitude >= rise * prelude.earlier_amplitude() else None
+        return prelude.onset() if stands_out(windows, prelude.earlier_amplitude()) else None
 
 
 def _stored_windows(run: Run, period: Period) -> list[Window]:
@@ -148,4 +148,8 @@ def _append(run: Run, found: list[dict[str, Any]], shapes: list[dict[str, Any]],
         run.append("oscillation_shapes", pa.Table.from_pylist(shapes))
     if found:
         run.db.register("_found", pa.Table.from_pylist(found, _FOUND))
-        run.append("events", model.step("detect/oscillation_events"), {"poor_damping": settings.poor_damping})
+        # Planning this query takes longer than running it, and `append` would plan it twice.
+        query = model.step("detect/oscillation_events")
+        run.append(
+            "events", run.db.sql(query, params={"poor_damping": settings.poor_damping}).to_arrow_table()
+        )

@@ -10,7 +10,7 @@ from ....udfs.oscillations.energy import energy_flow, unwrapped_angle
 from ....udfs.oscillations.sustained import onset, phasor_at, usual_amplitude
 from ....warehouse.period import MICROSECOND, Period
 from ....warehouse.run import Run
-from .frames import LEAST_COVERAGE, Frames, filled, read_frames
+from .frames import LEAST_COVERAGE, Frames, fill_gaps, read_frames
 from .scan import Window
 
 WINDOWS_BEFORE = 4  # The history of a run that is read, in its own windows.
@@ -28,21 +28,18 @@ class Prelude:
         self._signal, self._offset = np.empty(0), 0
         if self._frames:
             values = self._frames.values[strongest.quantity][:, : self._frames.column_of(first.ts) + 1]
-            values, is_known = filled(np.where(values == 0, np.nan, values))
+            values = np.where(values == 0, np.nan, values)
+            is_known = fill_gaps(values)
             self._offset = _after_last_gap(is_known[0], self._frames.rate)
             self._signal = values[0, self._offset :].astype(float)
 
-    def earlier_amplitude(self) -> float:
-        """At the run's frequency, before its first window. Infinite if too little was read then."""
+    def earlier_amplitude(self) -> float | None:
+        """At the run's frequency, before its first window. None if too little was read then."""
         if not self._frames:
-            return np.inf
-        length = self._first.window_s * self._frames.rate
-        before = self._signal[:-length]
-        return (
-            usual_amplitude(before, self._frames.rate, self._hz, length // 2)
-            if len(before) >= length // 2
-            else np.inf
-        )
+            return None
+        half = self._first.window_s * self._frames.rate // 2
+        before = self._signal[: -2 * half]
+        return usual_amplitude(before, self._frames.rate, self._hz, half) if len(before) >= half else None
 
     def onset(self) -> datetime:
         opening = self._first.ts - timedelta(seconds=self._first.window_s)
@@ -94,5 +91,6 @@ def _signals(frames: Frames, quantity: str, part: slice) -> FloatArray:
     """A row for each terminal, which is all NaN if it lacks too many frames."""
     if quantity not in frames.values:
         return np.full((len(frames.terminals), part.stop - part.start), np.nan)
-    values, is_known = filled(frames.values[quantity][:, part])
-    return np.where(is_known.mean(axis=1, keepdims=True) >= LEAST_COVERAGE, values.astype(float), np.nan)
+    values = frames.values[quantity][:, part].astype(float)
+    is_known = fill_gaps(values)
+    return np.where(is_known.mean(axis=1, keepdims=True) >= LEAST_COVERAGE, values, np.nan)

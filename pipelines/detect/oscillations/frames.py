@@ -4,14 +4,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from ....udfs.arrays import BoolArray, FloatArray, IntArray
+from ....udfs.arrays import BoolArray, FloatArray
 from ....warehouse import model
 from ....warehouse.period import Period, from_microseconds, to_microseconds
+from ....warehouse.quoting import literal
 from ....warehouse.run import Run
 
 LEAST_RATE = 10
@@ -27,7 +29,6 @@ class Terminal(NamedTuple):
     bus_id: str | None
     branch_id: str | None
     phase: str | None
-    quantities: list[str]  # The columns of `readings` that it has values in.
 
 
 @dataclass(frozen=True)
@@ -51,49 +52,56 @@ def read_frames(
 ) -> list[Frames]:
     """The period's fast readings, of all terminals or `only` of one sensor's terminal. It must be bounded."""
     assert period.start and period.end
-    own = "where sensor_id = $sensor_id and terminal = $terminal" if only else ""
-    named = {"sensor_id": only[0], "terminal": only[1]} if only else {}
-    readings = f"with _readings as not materialized (from {run.snapshot.scan('readings', period)} {own})"
+    own = f"where sensor_id = {literal(only[0])} and terminal = {literal(only[1])}" if only else ""
+    run.db.execute(
+        f"create or replace temp view _readings as from {run.snapshot.scan('readings', period)} {own}"
+    )
     by_rate: dict[int, list[Terminal]] = defaultdict(list)
-    for *terminal, times_us in run.db.execute(
-        f"{readings} from ({model.step('detect/terminal_rates')})", named
-    ).fetchall():
-        if rate := _rate_of(times_us):
+    for *terminal, times_us in run.db.execute(model.step("detect/terminal_rates")).fetchall():
+        if rate := _rate_of(tuple(times_us)):
             by_rate[rate].append(Terminal(*terminal))
-    first_second = to_microseconds(period.start) // 1_000_000
-    seconds = -(-to_microseconds(period.end) // 1_000_000) - first_second
-    found = []
-    for rate, terminals in sorted(by_rate.items()):
-        present = [name for name in quantities if any(name in terminal.quantities for terminal in terminals)]
-        names = [terminal[:2] for terminal in terminals]
-        keys = dict(zip(("sensor_id", "terminal"), zip(*names, strict=True), strict=True))
-        run.db.register("_terminals", pa.table({**keys, "number": range(len(terminals))}))
-        frame = f"((epoch_us(ts) - {first_second * 1_000_000}) * {rate} + 500000) // 1000000"
-        columns = "".join(f", coalesce({name}, 'nan')::float as {name}" for name in present)
-        query = f"""
-            {readings} select number * {seconds * rate} + {frame} as cell {columns}
-            from _readings join _terminals using (sensor_id, terminal) where {frame} < {seconds * rate}
-        """
-        rows = run.db.execute(query, named).fetchnumpy()
-        values = {name: np.full((len(terminals), seconds * rate), np.nan, np.float32) for name in present}
-        for name, array in values.items():
-            array.ravel()[rows["cell"]] = rows[name]
-        found.append(Frames(rate, first_second, terminals, values))
-    return found
+    first = to_microseconds(period.start) // 1_000_000
+    seconds = range(first, -(-to_microseconds(period.end) // 1_000_000))
+    return [
+        Frames(rate, first, terminals, _values(run, terminals, rate, seconds, quantities))
+        for rate, terminals in sorted(by_rate.items())
+    ]
 
 
-def filled(values: FloatArray) -> tuple[FloatArray, BoolArray]:
-    """The values with each gap holding the value before it (or at the start, after it), and where they were known."""
-    is_known = np.isfinite(values)
-    gappy = np.flatnonzero(~is_known.all(axis=1))
-    if len(gappy):
-        values, known = values.copy(), is_known[gappy]
-        sources: IntArray = np.where(known, np.arange(values.shape[1]), known.argmax(axis=1)[:, None])
-        values[gappy] = np.take_along_axis(values[gappy], np.maximum.accumulate(sources, axis=1), axis=1)
-    return values, is_known
+def _values(
+    run: Run, terminals: list[Terminal], rate: int, seconds: range, quantities: Sequence[str]
+) -> dict[str, FloatArray]:
+    """From `_readings`. A quantity that none of the terminals has is left out."""
+    keys = {name: [getattr(terminal, name) for terminal in terminals] for name in ("sensor_id", "terminal")}
+    run.db.register("_terminals", pa.table(keys | {"number": range(len(terminals))}))
+    length = len(seconds) * rate
+    frame = f"((epoch_us(ts) - {seconds.start * 1_000_000}) * {rate} + 500000) // 1000000"
+    query = f"""
+        select number * {length} + {frame} as cell, {", ".join(f"{name}::float as {name}" for name in quantities)}
+        from _readings join _terminals using (sensor_id, terminal) where {frame} < {length}
+    """
+    rows = run.db.sql(query).to_arrow_table()
+    cells, values = rows["cell"].to_numpy(), {}
+    for name in quantities:
+        if rows[name].null_count < len(rows):
+            values[name] = np.full((len(terminals), length), np.nan, np.float32)
+            values[name].ravel()[cells] = rows[name].to_numpy()
+    return values
 
 
-def _rate_of(times_us: list[int]) -> int | None:
+def fill_gaps(values: FloatArray) -> BoolArray:
+    """Make each gap hold the value before it, or at the start that after it. The result is what was known."""
+    is_known, length = np.isfinite(values), values.shape[1]
+    rows, columns = np.nonzero(~is_known)
+    cells = rows * length + columns
+    opens_gap = (np.diff(cells, prepend=-2) > 1) | (columns == 0)
+    before = np.maximum.accumulate(np.where(opens_gap, cells, 0)) % length - 1
+    values[rows, columns] = values[rows, np.where(before < 0, is_known.argmax(axis=1)[rows], before)]
+    return is_known
+
+
+@lru_cache(maxsize=16)  # Most terminals have the same times.
+def _rate_of(times_us: tuple[int, ...]) -> int | None:
     """Frames a second, from a terminal's first times. None if it is too slow, or has too few."""
     steps = np.diff(times_us)
     if len(steps) < LEAST_RATE:

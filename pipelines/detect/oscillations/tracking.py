@@ -16,6 +16,9 @@ LONGEST_PAUSE = timedelta(seconds=60)  # Within one oscillation.
 _FEWEST_WINDOWS, _FEWEST_CYCLES = 3, 10
 _LARGE_SCORE = 10.0
 _LEAST_RISE = 5.0
+_OPENING_SCORE = (
+    4.0  # Suffices at the very start of a recording, which has no earlier amplitude to rise from.
+)
 # A mode with 5% damping forgets its amplitude in three cycles, and does not hold it for these.
 _PROOF_CYCLES, _PROOF_S = 60, 30
 LONGEST_RUN = timedelta(seconds=(_PROOF_CYCLES // 6 + 1) * WINDOWS_S[-1])  # Before it is proof in itself.
@@ -57,8 +60,8 @@ class Oscillation:
         return any(abs(self.hz / (order * other.hz) - 1) < 0.015 for order in _HARMONICS)
 
 
-# Of a run that is long enough, and the rise that it needs: when it began, or None if it falls short.
-Judge = Callable[[list[Window], float], datetime | None]
+# Of a run that is long enough: when it began, or None if it does not stand out.
+Judge = Callable[[list[Window]], datetime | None]
 
 
 def follow(windows: Iterable[Window], judge: Judge) -> list[Oscillation]:
@@ -76,8 +79,7 @@ def follow(windows: Iterable[Window], judge: Judge) -> list[Oscillation]:
         if run is None:
             runs.append(run := [])
         run.append(window)
-        rise = _rise_needed(run)
-        if rise is not None and (started_at := judge(run, rise)):
+        if len(run) >= _FEWEST_WINDOWS and _cycles(run) >= _FEWEST_CYCLES and (started_at := judge(run)):
             runs.remove(run)
             found.append(Oscillation(started_at, window, run))
             lasting.append(found[-1])
@@ -95,11 +97,17 @@ def _are_alike(a: Window, b: Window) -> bool:
     return abs(a.oscillation_hz - b.oscillation_hz) <= tolerance_hz
 
 
-def _rise_needed(run: list[Window]) -> float | None:
-    """How many times its earlier amplitude the run must have to count. None if it is too short in any case."""
-    span_s = (run[-1].ts - run[0].ts).total_seconds() + run[0].window_s
-    cycles = span_s * run[-1].oscillation_hz
-    if len(run) < _FEWEST_WINDOWS or cycles < _FEWEST_CYCLES:
-        return None
-    is_proof = cycles >= _PROOF_CYCLES and span_s >= _PROOF_S
-    return 0.0 if is_proof or run[-1].score >= _LARGE_SCORE else _LEAST_RISE
+def stands_out(run: list[Window], earlier: float | None) -> bool:
+    """Whether a run that is long enough is more than the grid's own ringing, given the amplitude before it."""
+    last = run[-1]
+    if last.score >= _LARGE_SCORE or (_span_s(run) >= _PROOF_S and _cycles(run) >= _PROOF_CYCLES):
+        return True
+    return last.score >= _OPENING_SCORE if earlier is None else last.amplitude >= _LEAST_RISE * earlier
+
+
+def _span_s(run: list[Window]) -> float:
+    return (run[-1].ts - run[0].ts).total_seconds() + run[0].window_s
+
+
+def _cycles(run: list[Window]) -> float:
+    return _span_s(run) * run[-1].oscillation_hz

@@ -1,9 +1,9 @@
 -- One row: an event, from the oscillations or ringdowns in `_found` and their `oscillation_shapes`.
-with bus_names as (
+with named_buses as (
     select bus_id, label from bus_labels where model_id = (select model_id from current_model)
 ),
 
-branch_names as (
+named_branches as (
     select branch_id, label from branch_labels where model_id = (select model_id from current_model)
 ),
 
@@ -18,8 +18,8 @@ sources as (
         end as side
     from oscillation_sources as source
     left join branches using (branch_id)
-    left join bus_names as near on near.bus_id = source.bus_id
-    left join bus_names as far on far.bus_id = if(from_bus_id = source.bus_id, to_bus_id, from_bus_id) and near.label is not null
+    left join named_buses as near on near.bus_id = source.bus_id
+    left join named_buses as far on far.bus_id = if(from_bus_id = source.bus_id, to_bus_id, from_bus_id) and near.label is not null
 ),
 
 described as (
@@ -36,13 +36,13 @@ described as (
             else format('±{:.2g} pu in current', amplitude)
         end as size,
         if(
-            quantity in ('p_mw', 'i_a', 'i_pu') and branch_names.label is not null,
-            'on ' || branch_names.label,
+            quantity in ('p_mw', 'i_a', 'i_pu') and named_branches.label is not null,
+            'on ' || named_branches.label,
             'at sensor ' || found.sensor_id
         ) as place
     from _found as found
     left join oscillation_shapes as shape using (event_id, sensor_id, terminal)
-    left join branch_names using (branch_id)
+    left join named_branches using (branch_id)
 )
 
 select
