@@ -7,6 +7,7 @@ with recursive ranked as (
         same_as_event_id,
         method,
         kind,
+        severity,
         sensor_id,
         branch_id,
         record_id,
@@ -17,6 +18,8 @@ with recursive ranked as (
         row_number() over (
             order by
                 not is_cause(kind),
+                -- A ringdown follows whatever happened, and explains nothing.
+                detector is not distinct from 'ringdown',
                 -- What it did to the grid comes before what set it off, and a named place before none.
                 list_position(['line_outage', 'fault', 'interruption', 'power_swing', 'frequency', 'sag', 'swell'], kind)
                     nulls last,
@@ -44,7 +47,8 @@ stretches as (
     from ranked
     where is_cause and kind not in ('meter', 'bad_data')
     union all
-    select 'duration', started_at, coalesce(ended_at, detected_at), *
+    -- An oscillation with no end yet is still going on, as `watch` sees it.
+    select 'duration', started_at, coalesce(ended_at, detected_at + to_days(if(kind = 'oscillation', 1, 0))), *
     from ranked
     where (is_cause or kind = 'disturbance') and kind <> 'meter'
     union all
@@ -77,8 +81,9 @@ ties as (
         when 'restoration' then not event.is_cause
         when 'next scan' then event.kind = 'line_outage' and event.branch_id = other.branch_id
         when 'duration' then case other.kind
-            -- An oscillation shakes every sensor.
-            when 'oscillation' then not event.is_cause
+            -- An oscillation shakes every sensor. A small one can last for days, and must not hide a sag.
+            when 'oscillation' then event.kind in ('disturbance', 'power_swing')
+                or not event.is_cause and other.severity = 'high'
             -- A wrong sensor misleads the other methods.
             when 'bad_data' then not event.is_cause and event.sensor_id = other.sensor_id
             -- A run of alarms may have begun before the event that explains it.

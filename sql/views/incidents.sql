@@ -61,8 +61,17 @@ select
     leads.lost_mw,
     event_count,
     gathered.verdict,
-    concat_ws(' ', leads.summary, sequels[1], if(sensor_count > 1, format('Seen at {} sensors.', sensor_count), null))
-        as summary
+    concat_ws(
+        ' ',
+        leads.summary,
+        sequels[1],
+        -- One event of these kinds stands for all sensors, so a count of the others would mislead.
+        if(
+            sensor_count > 1 and coalesce(leads.detector, '') not in ('sustained', 'frequency_step'),
+            format('Seen at {} sensors.', sensor_count),
+            null
+        )
+    ) as summary
 from gathered
 join leads using (incident_id)
 where not (event_count = 1 and leads.detector is not distinct from 'ringdown' and leads.severity = 'low');

@@ -42,7 +42,15 @@ SCENES = {
         [event("m", "meter", 0), event("n", "meter", 0), line("l", 0)],
         ["l", "m", "n"],
     ),
-    "an oscillation shakes all sensors": ([event("o", "oscillation", 0, 300), sag("s", 200)], ["o s"]),
+    "a large oscillation shakes all sensors": (
+        [event("o", "oscillation", 0, 300, severity="high"), sag("s", 200)],
+        ["o s"],
+    ),
+    "a small one that goes on takes alarms and hides no sag": (
+        [event("o", "oscillation", 0), event("d", "disturbance", 100), sag("s", 200)],
+        ["o d", "s"],
+    ),
+    "a ringdown explains no sag": ([event("r", "power_swing", 0, detector="ringdown"), sag("s", 0)], ["s r"]),
     "clocks that differ": (
         [record_fault("a", 0), record_fault("b", 100, same_as_event_id="a"), record_fault("c", 200)],
         ["a b", "c"],
