@@ -48,7 +48,9 @@ def _roll_back_table(snapshot: Snapshot, name: str) -> None:
     if logged != committed:
         delta.set_files(declared(name), folder, committed, {})
         if notes[-1].get(RUN_NOTE) not in unfinished.marked(warehouse):
-            for path in {file.path for file in logged} - {file.path for file in committed}:
+            for path in {f.path for f in logged if f.path.parent == folder} - {
+                file.path for file in committed
+            }:
                 warehouse.set_aside(path)
 
 

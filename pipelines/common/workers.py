@@ -5,6 +5,7 @@ chunk that is lost with its worker is simply run again.
 """
 
 import asyncio
+import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -24,6 +25,7 @@ Tasks = Sequence[tuple[Any, ...]]
 _CHUNKS_PER_WORKER = 3  # More would even out the load, but each reads some history again.
 _CONNECT_S = 15
 _NO_WORKER_S = 120  # Time enough for a worker to start, or for one that died to be restarted.
+_ANSWER_S = 60  # A busy scheduler answers in well under this.
 _POLL_S = 2
 
 
@@ -53,14 +55,14 @@ def spread(work: Callable[..., _Result], tasks: Tasks, scheduler: str | None) ->
 
 def _awaited(client: Any, future: Any, scheduler: str) -> Any:
     """The task's result. Dask would wait for ever for a worker, and the job holds the warehouse's lock."""
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
 
     worker_seen_at = time.monotonic()
     while not future.done():
         with _contact_with(scheduler):
             with suppress(TimeoutError):
-                wait(future, timeout=_POLL_S)
-            if future.done() or client.nthreads():
+                future.exception(timeout=_POLL_S)
+            if future.done() or client.nthreads(callback_timeout=_ANSWER_S):
                 worker_seen_at = time.monotonic()
         if time.monotonic() - worker_seen_at > _NO_WORKER_S:
             raise GridhouseError(
@@ -136,7 +138,7 @@ def _client(scheduler: str) -> Iterator[Any]:
         raise GridhouseError(
             f"No Dask scheduler answers at {scheduler} ({error}). Check the address."
         ) from None
-    with client:
+    with _without_tracebacks(), client:
         with _contact_with(scheduler):
             try:
                 client.wait_for_workers(1, timeout=_NO_WORKER_S)
@@ -145,3 +147,18 @@ def _client(scheduler: str) -> Iterator[Any]:
                     f"The scheduler at {scheduler} has no workers. Start some with `dask worker`."
                 ) from None
         yield client
+
+
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Dask logs several when it loses its scheduler, which would bury the one message that says so."""
+    levels = {
+        logger: logger.level for logger in map(logging.getLogger, ("distributed", "distributed.client"))
+    }
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)

@@ -16,6 +16,7 @@ from ..common.writers import tables_written
 from .job import Detection, run_method
 from .methods import METHODS, method_settings
 
+EVENT_PARTS = tuple(name for name, table in model.tables().items() if "event_id" in table.key[:-1])
 _EARLIER_RUNS = """
     select run_id, job, settings from runs
     where job in ('detect ' || $method, 'discard ' || $method) and status = 'succeeded' order by run_id
@@ -44,10 +45,10 @@ class Reworked:
 def recompute(warehouse: Folder) -> Reworked:
     """Run each method again, with its last settings, wherever it has scored data that were since taken back."""
     house, done = Warehouse.open(warehouse), Reworked()
-    with catalog_deferred(house):
+    with catalog_deferred(house), rehearsal(house) as before:
         for name in METHODS:
             try:
-                _rework(house, name, done)
+                _rework(house, name, *_outdated(before, name), done)
             except Exception as error:
                 done.failures.append(
                     f"The results of {name} are out of date, and could not be computed again. {described(error)} "
@@ -58,14 +59,13 @@ def recompute(warehouse: Folder) -> Reworked:
 
 def drop_orphans(run: Run) -> None:
     """Remove the details, such as candidate lines, of events that are no longer stored."""
-    for name, table in model.tables().items():
-        if table.key[0] == "event_id" and len(table.key) > 1:
-            run.delete(name, "event_id not in (select event_id from events)")
+    for name in EVENT_PARTS:
+        run.delete(name, "event_id not in (select event_id from events)")
 
 
-def _rework(house: Warehouse, name: str, done: Reworked) -> None:
-    with rehearsal(house) as run:
-        given, periods = _outdated(run, name)
+def _rework(
+    house: Warehouse, name: str, given: dict[str, Any], periods: list[Period] | None, done: Reworked
+) -> None:
     if periods is None:
         _discard(house, name)
         done.discarded.append(name)
@@ -108,7 +108,7 @@ def _discard(house: Warehouse, name: str) -> None:
             period = kept if table.time_column else ALWAYS
             if "method" in table.column_names:
                 run.delete(table.name, "method = $method", {"method": name}, period)
-            elif "event_id" not in table.key:
+            elif table.name not in EVENT_PARTS:
                 run.delete(table.name, period=period)
         drop_orphans(run)
         run.summary = f"Removed the results of {name}, whose data are gone."

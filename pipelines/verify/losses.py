@@ -19,7 +19,8 @@ from ..ingest.loads import IN_EFFECT, KnownFile, known_files, note_withdrawals, 
 
 _FILES_NAMED = 20
 _NOT_FROM_FILES = {
-    "runs": "Some jobs are missing from `runs`. No data rest on them, but `detect` may go over more than it needs to.",
+    "runs": "Some jobs are missing from `runs`. If `maintain --keep` is in use, give `detect` a --from until it "
+    "has next removed rows, since the time of its last cut may be forgotten.",
     "ingested_files": "Some loaded files are forgotten. Their rows are still stored, and can no longer be undone.",
     "withdrawals": "Files that were undone may count as loaded. Load them with --again if you want them.",
     "verdicts": "Some verdicts are lost, and cannot be computed. Give them again with `gridhouse verdict`.",

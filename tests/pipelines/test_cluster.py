@@ -12,6 +12,7 @@ import pytest
 from distributed import Client
 from grids import matpower_case, rows
 
+from gridhouse.pipelines.common import workers
 from gridhouse.pipelines.detect import detect
 from gridhouse.pipelines.detect.flows import power_stream
 from gridhouse.pipelines.detect.limits import job as limits
@@ -20,6 +21,7 @@ from gridhouse.pipelines.nightly import nightly
 from gridhouse.pipelines.place import place
 from gridhouse.pipelines.simulate.feeder import Scenario, simulate_feeder
 from gridhouse.pipelines.simulate.grid import simulate_grid
+from gridhouse.warehouse import GridhouseError
 
 pytestmark = pytest.mark.xdist_group("cluster")
 DASK = Path(sys.executable).with_name("dask")
@@ -151,3 +153,36 @@ def test_a_worker_killed_midway_changes_nothing(cluster, local, twin):
     assert_same(
         twin, local, *(f"{table} where method = 'dynwatch-local'" for table in ("tick_scores", "events"))
     )
+
+
+def test_workers_find_a_relative_path_and_their_warnings_come_home(
+    cluster, house, write, monkeypatch, capsys
+):
+    path = write("tags.csv", "Time,AI,Spare\n2026-01-05 10:00,12,1\n")
+    write("map.csv", "channel,quantity,unit,sensor_id\nAI,active_power,MW,Elm\n")
+    monkeypatch.chdir(path.parent)
+    ingest(house, "readings", path.name, channels=Path("map.csv"), scheduler=cluster.address)
+    assert rows(house, "select sensor_id, p_mw from readings") == [("Elm", 12)]
+    assert "Spare" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("lost", "message"), [("workers", "has had no worker"), ("scheduler", "stopped answering")]
+)
+def test_a_job_ends_with_a_message_when_the_cluster_is_lost(cluster, monkeypatch, lost, message):
+    """These come last, since they leave no cluster."""
+    if lost == "scheduler":
+        cluster.add_worker()
+        cluster.client.wait_for_workers(1, timeout=120)
+    killed = cluster.processes[1:] if lost == "workers" else cluster.processes[:1]
+    awaited = workers._awaited
+
+    def lose_it_first(*arguments):
+        monkeypatch.setattr(workers, "_NO_WORKER_S", 1 if lost == "workers" else 120)
+        for process in killed:
+            process.kill()
+        return awaited(*arguments)
+
+    monkeypatch.setattr(workers, "_awaited", lose_it_first)
+    with pytest.raises(GridhouseError, match=message):
+        list(workers.spread(time.sleep, [(600,)], cluster.address))

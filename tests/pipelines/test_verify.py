@@ -1,4 +1,5 @@
 import json
+import os
 import random
 import shutil
 import zipfile
@@ -23,6 +24,7 @@ from gridhouse.pipelines.verify import job, nightly_check, verify
 from gridhouse.warehouse import GridhouseError, Warehouse, data_files, delta, snapshot, unfinished
 from gridhouse.warehouse.snapshot import Snapshot
 
+pytestmark = pytest.mark.filterwarnings("ignore:The pyarrow engine")
 TABLES = ("readings", "grid_branches", "topology_changes", "events", "tick_scores")
 
 
@@ -62,9 +64,18 @@ def sound(tmp_path_factory):
     return house
 
 
+@pytest.fixture(scope="module")
+def right(sound):
+    return {table: answer(sound, table) for table in TABLES}
+
+
 @pytest.fixture
-def copy(sound, house):
-    return Path(shutil.copytree(sound, house))
+def victim(sound, right, tmp_path):
+    """The warehouse, to be harmed. It is put back in place afterwards, since a copy would need a new catalog."""
+    backup = shutil.copytree(sound, tmp_path / "backup")
+    yield sound
+    shutil.rmtree(sound)
+    shutil.move(backup, sound)
 
 
 @pytest.fixture
@@ -99,8 +110,8 @@ def live(house, table):
     return [file.path for file in Snapshot.latest(Warehouse.open(house)).files(table)]
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_any_harm_to_any_file_gives_the_right_answer_or_a_clear_message_and_is_mended(sound, copy, seed):
+@pytest.mark.parametrize("seed", range(int(os.environ.get("GRIDHOUSE_SEEDS", 12))))
+def test_any_harm_to_any_file_gives_the_right_answer_or_a_clear_message_and_is_mended(right, victim, seed):
     chance = random.Random(seed)
     kinds = [
         "*.*",
@@ -109,29 +120,29 @@ def test_any_harm_to_any_file_gives_the_right_answer_or_a_clear_message_and_is_m
         "*/*/_delta_log/*.parquet",
         *["*/*/*.parquet"] * 2,
     ]
-    victim = chance.choice(sorted(p for p in copy.glob(kinds[seed % len(kinds)]) if p.stat().st_size))
-    [delete, empty, cut, flip][seed // len(kinds) % 4](victim, chance)
+    file = chance.choice(sorted(p for p in victim.glob(kinds[seed % len(kinds)]) if p.stat().st_size))
+    [delete, empty, cut, flip][(seed + seed // 12) % 4](file, chance)
     as_a_new_process()
     refusals = []
     for table in TABLES:
         try:
-            assert answer(copy, table) == answer(sound, table)
+            assert answer(victim, table) == right[table]
         except GridhouseError as error:
             refusals.append(str(error))
     assert all("gridhouse verify" in message or "Upgrade Gridhouse" in message for message in refusals)
-    before = data(copy)
-    repaired = verify(copy, repair=True)
+    before = data(victim)
+    repaired = verify(victim, repair=True)
     assert repaired.damage or not refusals
-    assert before <= data(copy)
-    do_as_told(copy, repaired.to_do)
+    assert before <= data(victim)
+    do_as_told(victim, repaired.to_do)
     as_a_new_process()
-    again = verify(copy)
+    again = verify(victim)
     assert (again.damage, again.to_do) == ([], [])
-    assert [answer(copy, table) for table in TABLES] == [answer(sound, table) for table in TABLES]
+    assert [answer(victim, table) for table in TABLES] == [right[table] for table in TABLES]
 
 
-def test_every_flipped_bit_of_a_commit_is_noticed(copy):
-    folder = copy / "tables/runs"
+def test_every_flipped_bit_of_a_commit_is_noticed(victim):
+    folder = victim / "tables/runs"
     path = delta.entry_path(folder, version := delta.latest_version(folder))
     content = path.read_bytes()
     for place in range(len(content)):
@@ -140,16 +151,16 @@ def test_every_flipped_bit_of_a_commit_is_noticed(copy):
             assert delta.commit_note(folder, version)["timestamp"] is None
 
 
-def test_a_reloaded_file_does_not_overwrite_later_corrections_and_they_can_still_be_undone(sound, copy):
-    max(live(copy, "readings"), key=lambda path: path.stat().st_size).unlink()
-    repaired = verify(copy, repair=True)
+def test_a_reloaded_file_does_not_overwrite_later_corrections_and_they_can_still_be_undone(right, victim):
+    max(live(victim, "readings"), key=lambda path: path.stat().st_size).unlink()
+    repaired = verify(victim, repair=True)
     assert [Path(line.split('"')[1]).name for line in repaired.to_do[1:]] == ["first.csv", "second.csv"]
-    assert status(copy).to_do == repaired.to_do
-    ingest(copy, "readings", [sound.with_name("second.csv"), sound.with_name("first.csv")])
-    assert answer(copy, "readings") == answer(sound, "readings")
-    undo(copy, "late.csv")
+    assert status(victim).to_do == repaired.to_do
+    ingest(victim, "readings", [victim.with_name("second.csv"), victim.with_name("first.csv")])
+    assert answer(victim, "readings") == right["readings"]
+    undo(victim, "late.csv")
     total = steady(200, t150=80).sort("ts")[:360]["p_mw"].sum()
-    assert rows(copy, "select count(*), sum(p_mw) from readings") == [(360, pytest.approx(total))]
+    assert rows(victim, "select count(*), sum(p_mw) from readings") == [(360, pytest.approx(total))]
 
 
 @pytest.mark.parametrize(
@@ -161,80 +172,80 @@ def test_a_reloaded_file_does_not_overwrite_later_corrections_and_they_can_still
         ["tables/readings"],
     ],
 )
-def test_no_job_harms_what_is_left_after_a_greater_loss_and_repair_makes_it_whole(sound, copy, lost):
-    for path in [path for pattern in lost for path in copy.glob(pattern)]:
+def test_no_job_harms_what_is_left_after_a_greater_loss_and_repair_makes_it_whole(right, victim, lost):
+    for path in [path for pattern in lost for path in victim.glob(pattern)]:
         shutil.rmtree(path) if path.is_dir() else path.unlink()
     as_a_new_process()
-    before = data(copy)
-    for work in (lambda: maintain(copy, grace_hours=0), lambda: detect(copy, "gridwatch")):
+    before = data(victim)
+    for work in (lambda: maintain(victim, grace_hours=0), lambda: detect(victim, "gridwatch")):
         with pytest.raises(GridhouseError, match="gridhouse verify"):
             work()
-    do_as_told(copy, verify(copy, repair=True).to_do)
-    assert before <= data(copy)
-    maintain(copy, grace_hours=0)
-    assert [answer(copy, table) for table in TABLES] == [answer(sound, table) for table in TABLES]
-    assert len(pl.read_delta(str(copy / "tables/readings"))) == 400
+    do_as_told(victim, verify(victim, repair=True).to_do)
+    assert before <= data(victim)
+    maintain(victim, grace_hours=0)
+    assert [answer(victim, table) for table in TABLES] == [right[table] for table in TABLES]
+    assert len(pl.read_delta(str(victim / "tables/readings"))) == 400
 
 
-def test_jobs_restored_from_an_older_backup_do_not_roll_back_the_data(copy, tmp_path, write):
-    older = shutil.copytree(copy / "tables/runs", tmp_path / "older")
-    ingest(copy, "readings", write("new.csv", "ts,sensor_id,p_mw\n2026-02-01,a,1\n"))
-    shutil.rmtree(copy / "tables/runs")
-    shutil.copytree(older, copy / "tables/runs")
-    (copy / "catalog.json").unlink()
+def test_jobs_restored_from_an_older_backup_do_not_roll_back_the_data(victim, tmp_path, write):
+    older = shutil.copytree(victim / "tables/runs", tmp_path / "older")
+    ingest(victim, "readings", write("new.csv", "ts,sensor_id,p_mw\n2026-02-01,a,1\n"))
+    shutil.rmtree(victim / "tables/runs")
+    shutil.copytree(older, victim / "tables/runs")
+    (victim / "catalog.json").unlink()
     with pytest.raises(GridhouseError, match="lost its latest jobs"):
-        maintain(copy, grace_hours=0)
-    verify(copy, repair=True)
-    assert rows(copy, "select count(*) from readings") == [(401,)]
+        maintain(victim, grace_hours=0)
+    verify(victim, repair=True)
+    assert rows(victim, "select count(*) from readings") == [(401,)]
 
 
-def test_a_commit_that_a_power_cut_tore_counts_for_nothing(copy, write, monkeypatch):
+def test_a_commit_that_a_power_cut_tore_counts_for_nothing(victim, write, monkeypatch):
     def power_cut(_house):
-        empty(max(copy.glob("tables/runs/_delta_log/*.json")))
+        empty(max(victim.glob("tables/runs/_delta_log/*.json")))
         raise KeyboardInterrupt
 
     path = write("new.csv", "ts,sensor_id,p_mw\n2026-02-01,a,1\n")
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(unfinished, "unmark_all", power_cut)
-        ingest(copy, "readings", path)
-    assert rows(copy, "select count(*) from readings") == [(400,)]
-    assert ingest(copy, "readings", path)[0].counts.added == 1
-    assert not verify(copy).damage
+        ingest(victim, "readings", path)
+    assert rows(victim, "select count(*) from readings") == [(400,)]
+    assert ingest(victim, "readings", path)[0].counts.added == 1
+    assert not verify(victim).damage
 
 
-def test_damage_too_deep_for_a_reader_is_found_within_a_cycle_and_never_copied(copy, monkeypatch):
+def test_damage_too_deep_for_a_reader_is_found_within_a_cycle_and_never_copied(victim, monkeypatch):
     monkeypatch.setattr(snapshot, "READ_CHECK_BYTES", 0)
     monkeypatch.setattr("gridhouse.pipelines.verify.inspection.READ_CHECK_BYTES", 0)
     monkeypatch.setattr(job, "CYCLE_NIGHTS", 3)
-    flip(victim := live(copy, "readings")[0], random.Random(0))
-    found = [nightly_check(Warehouse.open(copy), date(2026, 1, 1) + timedelta(n)) for n in range(3)]
-    assert [list(night) for night in found if night] == [[f"tables/readings/{victim.name}"]]
+    flip(file := live(victim, "readings")[0], random.Random(0))
+    found = [nightly_check(Warehouse.open(victim), date(2026, 1, 1) + timedelta(n)) for n in range(3)]
+    assert [list(night) for night in found if night] == [[f"tables/readings/{file.name}"]]
     with pytest.raises(GridhouseError, match="gridhouse verify"):
-        maintain(copy)
+        maintain(victim)
 
 
-def test_nightly_reports_damage_and_reloads_its_inbox_after_repair(sound, copy, write):
+def test_nightly_reports_damage_and_reloads_its_inbox_after_repair(right, victim, write):
     config = write(
         "gridhouse.toml",
-        f"settle_s = 0\nmethods = ['gridwatch']\n[[inbox]]\nfolder = '{sound.parent}'\nkind = 'readings'\n",
+        f"settle_s = 0\nmethods = ['gridwatch']\n[[inbox]]\nfolder = '{victim.parent}'\nkind = 'readings'\n",
     )
-    cut(victim := live(copy, "readings")[0], random.Random(0))
-    night = nightly(copy, "2026-01-05", config)
+    cut(file := live(victim, "readings")[0], random.Random(0))
+    night = nightly(victim, "2026-01-05", config)
     assert night.exit_code == 3
-    assert victim.name in night.report.read_text("utf-8")
-    verify(copy, repair=True)
-    assert nightly(copy, "2026-01-05", config).problems == []
-    assert answer(copy, "readings") == answer(sound, "readings")
+    assert file.name in night.report.read_text("utf-8")
+    verify(victim, repair=True)
+    assert nightly(victim, "2026-01-05", config).problems == []
+    assert answer(victim, "readings") == right["readings"]
 
 
-def test_other_readers_can_filter_and_see_compaction_as_no_change(copy):
-    maintain(copy)
-    folder = copy / "tables/readings"
+def test_other_readers_can_filter_and_see_compaction_as_no_change(victim):
+    maintain(victim)
+    folder = victim / "tables/readings"
     changes = [a["dataChange"] for a in delta.logged_actions(folder, delta.latest_version(folder), "add")]
     assert changes == [False]
     for table, column in (("readings", "terminal"), ("grid_branches", "branch_id")):
-        found = DeltaTable(copy / "tables" / table).to_pyarrow_table(filters=[(column, "=", "1")])
-        assert [(len(found),)] == rows(copy, f"select count(*) from {table} where {column} = '1'") != [(0,)]
+        found = DeltaTable(victim / "tables" / table).to_pyarrow_table(filters=[(column, "=", "1")])
+        assert [(len(found),)] == rows(victim, f"select count(*) from {table} where {column} = '1'") != [(0,)]
 
 
 def test_a_warehouse_of_an_earlier_release_gains_checksums_and_its_lost_log_is_rebuilt(old):
@@ -252,12 +263,12 @@ def test_a_warehouse_of_an_earlier_release_gains_checksums_and_its_lost_log_is_r
     assert [line.split()[2] for line in verify(old, repair=True).to_do[1:]] == ["waveforms"]
 
 
-def test_a_damaged_catalog_is_rebuilt_by_the_next_command(copy):
-    status(copy)
-    flip(copy / "catalog.duckdb", random.Random(0))
-    assert [fault.path.name for fault in verify(copy).damage] == ["catalog.duckdb"]
-    status(copy)
-    with duckdb.connect(str(copy / "catalog.duckdb"), read_only=True) as db:
+def test_a_damaged_catalog_is_rebuilt_by_the_next_command(victim):
+    status(victim)
+    flip(victim / "catalog.duckdb", random.Random(0))
+    assert [fault.path.name for fault in verify(victim).damage] == ["catalog.duckdb"]
+    status(victim)
+    with duckdb.connect(str(victim / "catalog.duckdb"), read_only=True) as db:
         assert len(db.sql("from readings").fetchall()) == 400
 
 

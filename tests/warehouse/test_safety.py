@@ -27,6 +27,7 @@ from gridhouse.pipelines.detect import detect
 from gridhouse.pipelines.export import export
 from gridhouse.pipelines.ingest import ingest
 from gridhouse.pipelines.maintain import maintain
+from gridhouse.pipelines.verify import verify
 from gridhouse.warehouse import GridhouseError, Warehouse
 from gridhouse.warehouse.snapshot import Snapshot
 
@@ -199,6 +200,7 @@ def test_odd_paths_and_text_survive_every_job(odd_house):
     query = "select sensor_id, count(*) from readings group by all order by all"
     assert maintain(odd_house, grace_hours=0).files_merged == {"readings": 2}
     detect(odd_house, "gridwatch")
+    assert not verify(odd_house).damage
     with duckdb.connect(str(odd_house / "catalog.duckdb"), read_only=True) as db:
         assert db.execute(query).fetchall() == rows(odd_house, query) == [(text, 4) for text in sorted(TEXTS)]
 
