@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ..arrays import FloatArray
-from ..signature.evidence import log_factor
+from ..stats.evidence import log_factor
 from .angles import AngleModel, Readings
 from .paper import fits_noise
 

@@ -1,121 +1,169 @@
-"""The covariance of ordinary changes: a few physical variances, and the directions that they miss."""
+"""The covariance of ordinary changes, fitted to recent ones.
 
-from dataclasses import dataclass, field
-from typing import Any
+It is a sum of physical parts (loads, generators and meters, each with one variance), plus the directions
+that those miss, such as a wind farm's. A few hundred ticks could not fit a plain sample covariance.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from ..arrays import BoolArray, FloatArray
-from .response import Response
+from .baseline import Baseline, Topology
+from .channels import Channel
 
-# Relative variances of each load, generator and zone, and of the meters by apparent power and by
-# their own reading; then the absolute ones of power and of angles.
-_FIRST_GUESS = np.array([1e-4, 1e-5, 1e-4, 5e-6, 5e-6, 1e-8, 1e-6])
-_LEAST = np.array([1e-14, 1e-14, 1e-14, 1e-13, 1e-13, 1e-13, 1e-14])
-_UNMODELLED = 1e4  # The variance of Q under a DC model: so large that it is ignored.
-_OUTLIER_ENERGY = 3.0
-_RUN = 4
+_ROUNDS = 5  # Each moves every variance most of the way to its maximum likelihood.
+_OUTLIER = 1.3  # A change with clearly more than this many times the usual energy is an event, and is not learnt from.
+_OUTLIER_SIGMAS = 5.0  # So is one that stands this far out along a learnt direction.
+# Neighbouring changes share readings, which can double the spread that chance gives to some direction.
+_CHANCE_MARGIN = 2.0
+_LEAST_VARIANCE = 1e-11  # Exact simulated meters would otherwise leave the covariance singular.
+_CURVATURE = 0.005  # The share of an ordinary change that no linear model gives, even with exact meters.
+_ROTATION = 0.1  # Radians. All angles may turn together, which says nothing.
+_IGNORED = 1e2  # The variance of a channel that the model is blind to.
 _lapack: Any = linalg.lapack  # Its routines are made at import, so a type checker cannot see them.
 
 
-@dataclass
-class Noise:
-    variances: FloatArray = field(default_factory=_FIRST_GUESS.copy)
-    learnt: FloatArray = field(default_factory=lambda: np.empty((0, 0)))  # Rows, scaled by their deviation.
-    reading_size: FloatArray = field(default_factory=lambda: np.empty(0))  # Apparent power, then own reading.
-    # How many times the fitted variance was seen along each line's and each sensor's pattern.
-    line_inflation: FloatArray = field(default_factory=lambda: np.empty(0))
-    sensor_inflation: FloatArray = field(default_factory=lambda: np.empty(0))
+class Noise(NamedTuple):
+    """What is ordinary for a stretch of ticks. It is plain data, which a worker can hand back."""
 
-    def parts(self, response: Response) -> list[FloatArray]:
-        """What each variance multiplies: matrices, then diagonals."""
-        is_angle = response.channels.is_angle
-        return [*response.covariances, *self.reading_size**2 * ~is_angle, 1.0 * ~is_angle, 1.0 * is_angle]
+    topology: Topology
+    channels: tuple[Channel, ...]
+    covariance: FloatArray
+    sizes: FloatArray  # The apparent power at each channel's terminal, for which the covariance holds.
+    meter_error: float  # The standard deviation that meters add to a change, as a share of that.
+    ordinary: FloatArray  # The changes that it was fitted to.
+    variances: FloatArray  # Of its physical parts.
 
-    def physical(self, response: Response) -> FloatArray:
-        parts = [variance * part for variance, part in zip(self.variances, self.parts(response), strict=True)]
-        total = sum(parts[:3], response.system_changes.T @ response.system_changes)
-        ignored = _UNMODELLED * (response.channels.part % 2) * (not response.is_ac)
-        return total + np.diag(sum(parts[3:], ignored + 1e-12 * total.diagonal()))
+    def sifted(self, changes: FloatArray) -> tuple[FloatArray, BoolArray]:
+        """The changes with their missing values filled in, and which of them are ordinary."""
+        inverse, filled = precision(self.covariance), changes.copy()
+        fill_in(filled, np.isnan(changes), inverse)
+        energy = np.einsum("tc,tc->t", filled, filled @ inverse)
+        return filled, energy <= _outlier_ratio(len(inverse)) * len(inverse)
 
-    def covariance(self, response: Response) -> FloatArray:
-        physical = self.physical(response)
-        return physical + self.learnt.T @ self.learnt if len(self.learnt) else physical
+    def at_sizes(self, sizes: FloatArray) -> "Noise":
+        """The noise once the terminals carry that much. A meter's error grows with what it measures."""
+        larger = np.maximum(sizes, self.sizes)
+        more = self.meter_error**2 * (larger**2 - self.sizes**2)
+        return self._replace(covariance=self.covariance + np.diag(more), sizes=larger)
 
-    def ordinary_part(self, response: Response, weighed: FloatArray) -> FloatArray:
-        """What total load and the learnt directions account for, of a change weighed by the precision."""
-        directions = np.vstack([response.system_changes, *self.learnt])
-        return directions @ weighed @ directions
 
-    def fit(self, response: Response, changes: FloatArray, rounds: int) -> FloatArray:
-        """Improve the fit to those past changes, and return them whitened.
+def fit_noise(
+    baseline: Baseline, changes: FloatArray, sizes: FloatArray, digits: FloatArray, like: Noise | None = None
+) -> Noise:
+    """`sizes` is the apparent power at each channel's terminal while those changes were measured.
 
-        Variances are fitted to changes that the learnt directions have not seen. Otherwise those
-        would explain the sample away, and the variances would fall to nothing.
-        """
-        changes = _filled_in(changes, self.physical(response))
-        held_out = np.arange(len(changes)) // _RUN % 2 == 1
-        for _ in range(rounds):
-            physical = self.physical(response)
-            learnt = _missed_directions(physical, changes[~held_out])
-            self._rescale(response, precision(physical + learnt.T @ learnt), changes[held_out])
-        self.learnt = _missed_directions(self.physical(response), changes)
-        return _whitened(linalg.cholesky(self.covariance(response), lower=True, check_finite=False), changes)
-
-    def _rescale(self, response: Response, inverse: FloatArray, changes: FloatArray) -> None:
-        """One fixed-point step to the maximum likelihood, with outliers capped."""
+    `digits` is each channel's rounding step. One that has long stood still may yet move by that.
+    The fit is quicker if it can start from one that is `like` it.
+    """
+    meters, is_missing, changes = baseline.meters, np.isnan(changes), np.nan_to_num(changes)
+    typical = np.quantile(changes**2, 0.68, axis=0)  # The variance, were there no events.
+    is_angle, system = meters.quantity == "angle", baseline.system_movement
+    fixed = _ROTATION**2 * np.outer(is_angle, is_angle) + _most_variance(system, typical) * system
+    fixed += np.diag(_IGNORED * baseline.response.blind + _CURVATURE**2 * typical)
+    diagonals = [sizes**2, *(1.0 * own for own in (meters.is_power, meters.quantity == "v", is_angle))]
+    parts = [*baseline.movements.values(), *diagonals]
+    variances = like.variances if like else np.array([_most_variance(part, typical) for part in parts])
+    is_ordinary, learnt = np.ones(len(changes), bool), np.empty((0, len(sizes)))
+    covariance = _summed(variances, parts, fixed)
+    for rounds_left in reversed(range(2 if like else _ROUNDS)):
+        inverse = precision(covariance)
+        if rounds_left % 3 == 1:
+            fill_in(changes, is_missing, inverse)
         weighed = changes @ inverse
-        energy = np.einsum("ij,ij->i", weighed, changes)
-        weighed *= np.sqrt(np.minimum(1, _OUTLIER_ENERGY * np.median(energy) / np.maximum(energy, 1e-300)))[
-            :, None
-        ]
-        for index, part in enumerate(self.parts(response)):
-            if part.ndim == 2:
-                seen, expected = np.vdot(weighed @ part, weighed), np.vdot(inverse, part)
-            else:
-                seen, expected = (weighed**2).sum(axis=0) @ part, inverse.diagonal() @ part
-            if expected > 0:
-                self.variances[index] *= np.clip(seen / len(changes) / expected, 0.02, 50)
-        self.variances = self.variances.clip(_LEAST, 10.0)
+        is_ordinary = _are_ordinary(changes, weighed, learnt, is_ordinary)
+        count = is_ordinary.sum()
+        # Learnt directions fit their own sample too well, and new changes less well.
+        optimism = (count + len(learnt)) / max(count - len(learnt), 1)
+        seen = optimism / count * (weighed[is_ordinary].T @ weighed[is_ordinary])
+        variances = variances * [_ratio(part, seen, inverse) for part in parts]
+        covariance = _summed(variances, parts, fixed)
+        if rounds_left < 2:
+            learnt = _missed_directions(covariance, changes[is_ordinary])
+            covariance += learnt.T @ learnt
+    inverse, ordinary = precision(covariance), changes[is_ordinary]
+    own = 1 / inverse.diagonal()  # Each channel's variance, given all the others.
+    covariance += np.diag(np.maximum(own * excess_variance(ordinary @ inverse, 1 / own), digits**2 / 4 - own))
+    meter_error = float(np.median((np.sqrt(own) / sizes.clip(min=1e-9))[meters.is_power]))
+    return Noise(baseline.topology, meters.channels, covariance, sizes, meter_error, ordinary, variances)
 
 
-def inverse_root(covariance: FloatArray) -> FloatArray:
-    """The lower triangle that whitens."""
+def excess_variance(matches: FloatArray, energy: FloatArray) -> FloatArray:
+    """By what share each column varies more than its energy says. Three standard errors of that are chance."""
+    excess = np.einsum("tc,tc->c", matches, matches) / len(matches) / energy.clip(min=1e-9) - 1
+    return np.maximum(excess - 16 / len(matches) / excess.clip(min=1e-9), 0)
+
+
+def fill_in(changes: FloatArray, is_missing: BoolArray, inverse: FloatArray) -> None:
+    """Give missing values what the others lead one to expect, so that they count for and against nothing."""
+    changes[is_missing] = 0
+    rows = np.flatnonzero(is_missing.any(axis=1))
+    for row, weighed in zip(rows, changes[rows] @ inverse, strict=True):
+        own = np.flatnonzero(is_missing[row])
+        changes[row, own] = -np.linalg.solve(inverse[np.ix_(own, own)], weighed[own])
+
+
+def whitener(covariance: FloatArray) -> FloatArray:
+    """The lower triangle that turns such noise into independent values of variance 1."""
     return _lapack.dtrtri(linalg.cholesky(covariance, lower=True, check_finite=False), lower=True)[0]
 
 
 def precision(covariance: FloatArray) -> FloatArray:
-    root = inverse_root(covariance)
+    root = whitener(covariance)
     return root.T @ root
 
 
-def _whitened(root: FloatArray, changes: FloatArray) -> FloatArray:
-    return linalg.solve_triangular(root, changes.T, lower=True, check_finite=False).T
+def _most_variance(part: FloatArray, typical: FloatArray) -> float:
+    """The variance at which that part alone would account for the typical channel's changes."""
+    own = part.diagonal() if part.ndim == 2 else part
+    moved = typical[own > 0] / own[own > 0]
+    return max(float(np.median(moved[moved > 0])), _LEAST_VARIANCE) if moved.any() else _LEAST_VARIANCE
+
+
+def _summed(variances: FloatArray, parts: list[FloatArray], fixed: FloatArray) -> FloatArray:
+    total, diagonal = fixed.copy(), np.zeros(len(fixed))
+    for variance, part in zip(variances, parts, strict=True):
+        if part.ndim == 2:
+            total += variance * part
+        else:
+            diagonal += max(variance, _LEAST_VARIANCE) * part
+    return total + np.diag(diagonal + _LEAST_VARIANCE * total.diagonal())
+
+
+def _ratio(part: FloatArray, seen: FloatArray, inverse: FloatArray) -> float:
+    """The variance seen along that part over the variance expected, which is 1 at the maximum likelihood."""
+    if part.ndim == 1:
+        seen, inverse = seen.diagonal(), inverse.diagonal()
+    expected = np.vdot(part, inverse)
+    return float(np.clip(np.vdot(part, seen) / expected, 1e-3, 1e3)) if expected > 0 else 1.0
+
+
+def _outlier_ratio(channels: int) -> float:
+    return _OUTLIER + _OUTLIER_SIGMAS * np.sqrt(2 / channels)
+
+
+def _are_ordinary(changes: FloatArray, weighed: FloatArray, learnt: FloatArray, were: BoolArray) -> BoolArray:
+    energy = np.einsum("tc,tc->t", changes, weighed)
+    usual = np.quantile(energy, 0.4)  # Holds even if nearly half of the changes overlap an event.
+    is_ordinary = energy <= usual * _outlier_ratio(changes.shape[1])
+    along = abs(weighed @ learnt.T)
+    deviation = np.quantile(along[were], 0.68, axis=0)
+    is_usual = is_ordinary & (along <= _OUTLIER_SIGMAS * deviation).all(axis=1)
+    return is_usual if 3 * is_usual.sum() >= len(changes) else is_ordinary
 
 
 def _missed_directions(covariance: FloatArray, changes: FloatArray) -> FloatArray:
     """Principal directions in which the changes spread more than chance allows (the Marchenko-Pastur edge)."""
     count, size = changes.shape
-    white = _whitened(linalg.cholesky(covariance, lower=True, check_finite=False), changes)
+    root = linalg.cholesky(covariance, lower=True, check_finite=False)
+    white = linalg.solve_triangular(root, changes.T, lower=True, check_finite=False).T
     if count <= size:
         spreads, mixes = np.linalg.eigh(white @ white.T / count)
     else:
         spreads, axes = np.linalg.eigh(white.T @ white / count)
         mixes = white @ axes / np.sqrt(count * spreads.clip(min=1e-300))
-    kept = np.flatnonzero(spreads > 1.1 * (1 + np.sqrt(size / count)) ** 2)[::-1][
-        : min(size // 4, count // 2)
-    ]
+    edge = _CHANCE_MARGIN * (1 + np.sqrt(size / count)) ** 2
+    kept = np.flatnonzero(spreads > edge)[::-1][: min(size, count) // 3]
     return np.sqrt((1 - 1 / spreads[kept]) / count)[:, None] * (mixes[:, kept].T @ changes)
-
-
-def _filled_in(changes: FloatArray, covariance: FloatArray) -> FloatArray:
-    """Channels that came later get their expected value in the earlier rows."""
-    absent: BoolArray = np.isnan(changes)
-    if absent.any():
-        changes, inverse = np.nan_to_num(changes), precision(covariance)
-        for pattern in np.unique(absent[absent.any(axis=1)], axis=0):
-            rows = (absent == pattern).all(axis=1)
-            own = inverse[np.ix_(pattern, pattern)]
-            changes[np.ix_(rows, pattern)] = -np.linalg.solve(own, inverse[pattern] @ changes[rows].T).T
-    return changes

@@ -1,164 +1,183 @@
-"""How the monitored flows respond to loads and to each line's switching, by the linearised power flow.
+"""How the channels respond to injections and to each line's switching, by the linearised power flow.
 
 All is per unit. A bus has two unknowns, angle and log magnitude, and two injections, P and Q.
 A branch has four flows: P and Q at its from end, then at its to end.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.linalg import SuperLU
 
 from ..arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from ..grid.lodf import DcFlow, factorise
 from ..grid.network import Network
 from ..grid.power_flow import AcFlow
 from ..grid.sparse_inverse import inverse_entries
+from .channels import Meters
 
-_LEVEL_STEPS = (-0.3, -0.15, 0.15, 0.3)
-_SOLVE_COLUMNS = 64
-# How a branch's flows can differ from the model's: through it, and less so into it.
-_FLOW_MODES = np.array([[1, 0, -1, 0], [0, 1, 0, -1], [0.02, 0, 0.02, 0], [0, 0.1, 0, 0.1]])
-ANGLE = 4
-
-
-class Channels(NamedTuple):
-    """Each measures flow `part` (0 to 3) of a branch or, with ANGLE added, the voltage angle at that end."""
-
-    branch: IntArray
-    part: IntArray
-
-    @property
-    def is_angle(self) -> BoolArray:
-        return self.part >= ANGLE
-
-    @property
-    def is_active(self) -> BoolArray:
-        return (self.part == 0) | (self.part == 2)
+_SOLVE_COLUMNS = 64  # SuperLU is fastest while its right-hand sides fit in the cache.
+_THROUGH = np.array([[1.0, 0, -1, 0], [0, 1, 0, -1]])  # A unit of P, and one of Q, passing along a branch.
 
 
 class Response:
-    """One topology at one load level, which scales the model's loads and generation together.
+    """One topology at one operating point. Where AC does not solve it is DC, which is `blind` to Q and V."""
 
-    Where the AC power flow does not solve, it is the DC one, which knows nothing of Q.
-    """
-
-    def __init__(self, network: Network, channels: Channels, level: float) -> None:
-        self.network, self.channels, self.level = network, channels, level
+    def __init__(self, network: Network, meters: Meters, start: ComplexArray | None = None) -> None:
+        self.network, self.meters, self.injection = network, meters, network.generation - network.load
         self._ac = AcFlow(network)
-        self._voltage = self._solved(self._ac, level, network.voltage)
-        self.is_ac = self._voltage is not None
+        self.voltage = self._ac.solve(self.injection, start)
+        is_ac = self.voltage is not None
+        self.blind: BoolArray = np.isin(meters.quantity, ("q", "v")) & (not is_ac)
+        self.holds_voltage: BoolArray = self._ac.holds_voltage
         ends = 2 * self._ac.ends
         self._slots = np.column_stack([ends[:, 0], ends[:, 0] + 1, ends[:, 1], ends[:, 1] + 1])
-        self._free = np.column_stack(
-            [self._ac.energised, self._ac.energised & ~self._ac.holds_voltage & self.is_ac]
-        )
-        self._free[self._ac.slacks, 0] = False
-        self._free = self._free.ravel()
+        free = np.column_stack([self._ac.energised, self._ac.energised & ~self.holds_voltage & is_ac])
+        free[self._ac.slacks, 0] = False
+        self._free = free.ravel()
         self.flows, self._slopes = (
-            self._dc_branches() if self._voltage is None else self._ac_branches(self._voltage)
+            self._dc_branches() if self.voltage is None else self._ac_branches(self.voltage)
         )
-        self.expected = self._predicted(level, network, self._voltage)
+        self.readings = self._read(self.flows, network, self.voltage)
 
-    def predict(self, level: float, network: Network | None = None) -> FloatArray | None:
-        """The channels by a full power flow, at another level or in another state. None if it does not solve."""
-        network = network or self.network
-        if self._voltage is None:
-            return self._predicted(level, network, None)
+    @cached_property
+    def usual_flow(self) -> float:
+        """The median apparent power of the branches: the grid's own scale."""
+        flows = np.hypot(self.flows[:, 0], self.flows[:, 1])[self.network.in_service]
+        return max(float(np.median(flows)) if len(flows) else 0.0, 1e-3)
+
+    def solved_change(self, network: Network, injection: ComplexArray | None = None) -> FloatArray | None:
+        """The channels' change by a full power flow of another state. None if that does not solve."""
+        if self.voltage is None:
+            return None
         flow = self._ac if network is self.network else AcFlow(network)
-        voltage = self._solved(flow, level, self._voltage)
-        return None if voltage is None else self._predicted(level, network, voltage)
+        voltage = flow.solve(self.injection if injection is None else injection, self.voltage)
+        if voltage is None:
+            return None
+        return (
+            self._read(np.ascontiguousarray(flow.end_powers(voltage)).view(float), network, voltage)
+            - self.readings
+        )
 
-    def _predicted(self, level: float, network: Network, voltage: ComplexArray | None) -> FloatArray:
-        branch, part = self.channels
-        if voltage is None or self._voltage is None:
-            angles = DcFlow(network).operating_angles(level)
-            flows = self._dc_flows(angles)[branch]
-        else:
-            angles = np.angle(voltage * self._voltage.conj())  # From the operating point, so that none wraps.
-            flows = np.ascontiguousarray(self._ac.end_powers(voltage, branch)).view(float)
-        power = flows[np.arange(len(branch)), part % ANGLE] * network.in_service[branch]
-        return np.where(self.channels.is_angle, angles[self._ac.ends[branch, part % ANGLE // 2]], power)
+    def line_patterns(self, lines: IntArray) -> tuple[FloatArray, FloatArray]:
+        """What switching each line does, and the P and Q that it carries while closed.
+
+        Each has three patterns: the whole change, then the change per unit of the P and of the Q carried.
+        """
+        network, meters = self.network, self.meters
+        is_closed = network.in_service[lines, None, None]
+        coupling = self._coupling[lines]
+        flows = np.concatenate([self.flows[lines, None], np.tile(_THROUGH, (len(lines), 1, 1))], axis=1)
+        # Switching a line is like injecting these powers at its ends, and leaving it as it was.
+        transfers = np.linalg.solve(coupling, flows.transpose(0, 2, 1)).transpose(0, 2, 1)
+        flows[:, :1] = np.where(is_closed, flows[:, :1], transfers[:, :1])
+        transfers = np.where(is_closed, transfers, -flows) * self._felt_ends[lines, None]
+        patterns = self.effects(self._at_ends(transfers, lines)).reshape(len(lines), 3, len(meters.channels))
+        # What a spur carried is taken up by all generators, and not by the reference alone.
+        spurs = np.flatnonzero(network.bridges[lines])
+        patterns[spurs] -= transfers[spurs][:, :, [0, 2]].sum(axis=2)[:, :, None] * self.pick_up
+        row, channel = np.nonzero(lines[:, None] == meters.branch)
+        patterns[row, :, channel] = np.where(is_closed, -flows, flows)[row, :, meters.flow[channel]]
+        return patterns, (flows[:, 0, :2] - flows[:, 0, 2:]) / 2
+
+    def flow_patterns(self, lines: IntArray) -> FloatArray:
+        """Rows for a change in each line's P, and in its Q, by as much as the line carries."""
+        patterns, carried = self.line_patterns(lines)
+        sizes = np.hypot(*carried.T) + 0.1 * self.usual_flow
+        return (patterns[:, 1:] * sizes[:, None, None]).reshape(-1, patterns.shape[2])
+
+    def bus_patterns(self, buses: IntArray) -> FloatArray:
+        """For each bus, the change per unit of P injected, which all generators make room for, and of Q.
+
+        Where a generator holds the voltage, the second is per unit of its set point.
+        """
+        slots = np.column_stack([2 * buses, 2 * buses + 1]).ravel()
+        is_set_point = np.column_stack([np.zeros(len(buses), bool), self.holds_voltage[buses]]).ravel()
+        units = sparse.eye_array(len(self._free), format="csr")[slots]
+        moved = sparse.diags_array(1.0 * is_set_point) @ units
+        patterns = self.effects(units - moved @ self._slopes_of_buses.T) + (
+            moved @ self._slopes_of_channels.T
+        )
+        patterns[::2] -= self.pick_up
+        return patterns.reshape(len(buses), 2, len(self.meters.channels))
+
+    @cached_property
+    def shares(self) -> FloatArray:
+        """Each bus's share in taking up an imbalance: its share of the generation."""
+        output = self.network.generation.real.clip(min=0)
+        return output / (output.sum() or 1)
+
+    @cached_property
+    def pick_up(self) -> FloatArray:
+        """The change when the generators together supply one more unit to the reference bus."""
+        return self.effects_of(self.shares + 0j)
+
+    def effects_of(self, injection: ComplexArray) -> FloatArray:
+        return self.effects(sparse.csr_array(np.ascontiguousarray(injection).view(float)[None]))[0]
+
+    def effects(self, injections: sparse.csr_array) -> FloatArray:
+        """The channels' change for each row of injections, solving by rows or by channels, whichever are fewer."""
+        if "sensitivity" in vars(self) or len(injections.indptr) > len(self.meters.channels):
+            return injections @ self.sensitivity
+        return (self._slopes_of_channels @ self._solved(injections, "N")).T
 
     @cached_property
     def sensitivity(self) -> FloatArray:
-        """Injections by channels: one transposed solve per channel."""
-        branch, part = self.channels
-        factors = factorise(self._jacobian.T)
-        of_flows = self._slopes[branch, part % ANGLE] * self.network.in_service[branch, None]
-        rows = (
-            np.where(self.channels.is_angle[:, None], np.eye(4)[part % ANGLE], of_flows)
-            * self._free[self._slots[branch]]
-        )
-        found = np.empty((len(self._free), len(branch)))
-        for first in range(0, len(branch), _SOLVE_COLUMNS):
+        """Injections by channels."""
+        return self._solved(self._slopes_of_channels, "T")
+
+    def _solved(self, rows: sparse.csr_array, transpose: str) -> FloatArray:
+        found = np.empty((len(self._free), len(rows.indptr) - 1))
+        for first in range(0, found.shape[1], _SOLVE_COLUMNS):
             block = slice(first, first + _SOLVE_COLUMNS)
-            sides = np.zeros(found[:, block].shape, order="F")
-            np.add.at(sides, (self._slots[branch[block]], np.arange(len(rows[block]))[:, None]), rows[block])
-            found[:, block] = factors.solve(sides)
+            found[:, block] = self._factors.solve((rows[block].toarray() * self._free).T, transpose)
         return found
 
-    @cached_property
-    def signatures(self) -> FloatArray:
-        """Branches by channels: the change when a closed branch opens, or an open one closes."""
-        network, (branch, part) = self.network, self.channels
-        sign = np.where(network.in_service, 1.0, -1.0)[:, None]
-        found = self._at_ends(sign * self._transfers) @ self.sensitivity
-        # What a bridge carried is taken up by all generators, not by the reference alone.
-        lost = np.flatnonzero(network.bridges)
-        found[lost] -= np.outer(self._transfers[lost][:, [0, 2]].sum(axis=1), self._pick_up)
-        metered = np.flatnonzero(~self.channels.is_angle)
-        own = (branch[metered], part[metered])
-        found[own[0], metered] = np.where(network.in_service[own[0]], -self.flows[own], self._transfers[own])
-        return np.asfortranarray(found, np.float32)  # As the matched filters want them.
-
-    def end_effects(self, branch: int) -> FloatArray:
-        """Four rows that span, to first order, what switching that branch does elsewhere, whatever its flow."""
-        transfers = np.linalg.solve(self._coupling[branch], _FLOW_MODES.T * np.abs(self.flows[branch]).max())
-        return transfers.T @ self.sensitivity[self._slots[branch]]
+    def _read(self, flows: FloatArray, network: Network, voltage: ComplexArray | None) -> FloatArray:
+        meters = self.meters
+        values = flows[meters.branch, meters.flow] * network.in_service[meters.branch] * meters.is_power
+        if voltage is None or self.voltage is None:
+            return values
+        now, then = voltage[meters.bus], self.voltage[meters.bus]
+        moved = np.log(np.divide(now, then, out=np.ones(len(now), complex), where=now * then != 0))
+        return values + moved.real * (meters.quantity == "v") + moved.imag * (meters.quantity == "angle")
 
     @cached_property
-    def covariances(self) -> list[FloatArray]:
-        """Of the channels under a unit relative change in: each load, each generator, each zone's load."""
-        network = self.network
-        loads, units = self._per_bus(network.load), self._per_bus(network.generation.real + 0j)
-        loaded = np.flatnonzero(network.load)
-        zones = sparse.csr_array(
-            (np.ones(len(loaded)), (network.zone[loaded], np.arange(len(loaded)))),
-            shape=(network.zone.max() + 1, len(loaded)),
+    def _slopes_of_channels(self) -> sparse.csr_array:
+        """Channels by unknowns."""
+        meters = self.meters
+        power = meters.is_power[:, None]
+        of_flows = self._slopes[meters.branch, meters.flow] * self.network.in_service[meters.branch, None]
+        slots = np.where(
+            power, self._slots[meters.branch], (2 * meters.bus + (meters.quantity == "v"))[:, None]
         )
-        return [rows.T @ rows for rows in (loads, units, zones @ loads)]
+        return _sparse_rows(np.where(power, of_flows, [1.0, 0, 0, 0]), slots, len(self._free))
 
     @cached_property
-    def system_changes(self) -> FloatArray:
-        """Rows that span a change in total load, with the power flow's curvature, however it is dispatched."""
-        network = self.network
-        parts = (network.load.real + 0j, 1j * network.load.imag, network.generation.real + 0j)
-        straight = [0.3 * np.ascontiguousarray(part).view(float) @ self.sensitivity for part in parts]
-        curved = (self.predict(self.level + step) for step in _LEVEL_STEPS)
-        rotation = 0.3 * self.channels.is_angle
-        return np.array(
-            [*straight, rotation, *(flows - self.expected for flows in curved if flows is not None)]
-        )
+    def _slopes_of_buses(self) -> sparse.csr_array:
+        """Injections by unknowns."""
+        slots = self._slots[self.network.in_service]
+        rows, columns = np.repeat(slots, 4, axis=1).ravel(), np.tile(slots, 4).ravel()
+        values = self._slopes[self.network.in_service].ravel()
+        if self.voltage is not None:
+            drawn = 2 * abs(self.voltage) ** 2 * self.network.shunt.conj()
+            magnitudes = np.arange(1, len(self._free), 2)
+            rows, columns = np.r_[rows, magnitudes - 1, magnitudes], np.r_[columns, magnitudes, magnitudes]
+            values = np.r_[values, drawn.real, drawn.imag]
+        return sparse.csr_array((values, (rows, columns)), shape=(len(self._free),) * 2)
 
     @cached_property
-    def per_level(self) -> FloatArray:
-        """The channels' change per unit of load level."""
-        return (self.network.generation - self.network.load).view(float) @ self.sensitivity
+    def _jacobian(self) -> sparse.csc_array:
+        """With a row and column of the identity for each unknown that is held fixed."""
+        free = sparse.diags_array(1.0 * self._free)
+        return sparse.csc_array(free @ self._slopes_of_buses @ free + sparse.diags_array(1.0 * ~self._free))
 
     @cached_property
-    def _pick_up(self) -> FloatArray:
-        output = self.network.generation.real.clip(min=0)
-        return output / (output.sum() or 1) @ self.sensitivity[::2]
-
-    def _per_bus(self, power: ComplexArray) -> FloatArray:
-        buses = np.flatnonzero(power)
-        active = self.sensitivity[2 * buses] - self._pick_up
-        return self.level * (
-            power.real[buses, None] * active + power.imag[buses, None] * self.sensitivity[2 * buses + 1]
-        )
+    def _factors(self) -> SuperLU:
+        return factorise(self._jacobian)
 
     @cached_property
     def _coupling(self) -> FloatArray:
@@ -172,41 +191,20 @@ class Response:
         return coupling
 
     @cached_property
-    def _transfers(self) -> FloatArray:
-        """The injections at each branch's ends that have the effect of switching it."""
+    def _felt_ends(self) -> FloatArray:
+        """Which of each branch's flows the grid feels. Of a spur, only the end that stays with the reference."""
         network = self.network
-        transfers = np.linalg.solve(self._coupling, self.flows[..., None])[..., 0]
-        # Only the end of a bridge that stays with the reference feels its loss.
         depth = np.zeros(network.bus_count)
         for reference in self._ac.slacks:
             order = breadth_first_order(network.adjacency, reference, return_predecessors=False)
             depth[order] = np.arange(len(order))
         from_stays = (depth[network.from_bus] < depth[network.to_bus])[:, None]
-        transfers[network.bridges] *= np.where(from_stays, [1, 1, 0, 0], [0, 0, 1, 1])[network.bridges]
-        return transfers * (network.island[network.from_bus] == network.island[network.to_bus])[:, None]
+        felt = np.where(network.bridges[:, None], np.where(from_stays, [1, 1, 0, 0], [0, 0, 1, 1]), 1.0)
+        return felt * (network.island[network.from_bus] == network.island[network.to_bus])[:, None]
 
-    def _at_ends(self, values: FloatArray) -> sparse.csr_array:
-        rows = np.repeat(np.arange(len(values)), 4)
-        return sparse.csr_array(
-            (values.ravel(), (rows, self._slots.ravel())), shape=(len(values), len(self._free))
-        )
-
-    @cached_property
-    def _jacobian(self) -> sparse.csc_array:
-        """With a row and column of the identity for each unknown that is held fixed."""
-        slots, free = self._slots[self.network.in_service], self._free
-        rows, columns = np.repeat(slots, 4, axis=1).ravel(), np.tile(slots, 4).ravel()
-        values = self._slopes[self.network.in_service].ravel()
-        if self._voltage is not None:
-            drawn, magnitudes = (
-                2 * abs(self._voltage) ** 2 * self.network.shunt.conj(),
-                np.arange(1, len(free), 2),
-            )
-            rows, columns = np.r_[rows, magnitudes - 1, magnitudes], np.r_[columns, magnitudes, magnitudes]
-            values = np.r_[values, drawn.real, drawn.imag]
-        kept = free[rows] & free[columns]
-        matrix = sparse.coo_array((values[kept], (rows[kept], columns[kept])), shape=(len(free),) * 2)
-        return sparse.csc_array(matrix + sparse.diags_array((~free).astype(float)))
+    def _at_ends(self, powers: FloatArray, lines: Sequence[int] | IntArray) -> sparse.csr_array:
+        slots = np.repeat(self._slots[lines], powers.shape[1], axis=0)
+        return _sparse_rows(powers.reshape(-1, 4), slots, len(self._free))
 
     def _ac_branches(self, voltage: ComplexArray) -> tuple[FloatArray, FloatArray]:
         at_ends = voltage[self._ac.ends]
@@ -214,18 +212,17 @@ class Response:
         power = terms.sum(axis=2)
         own = power[:, :, None] * np.eye(2)
         slopes = np.stack([1j * (own - terms), own + terms], axis=3).reshape(-1, 2, 4)
-        return np.ascontiguousarray(power).view(float), np.stack(
-            [np.real(slopes), np.imag(slopes)], axis=2
-        ).reshape(-1, 4, 4)
+        parts = np.stack([np.real(slopes), np.imag(slopes)], axis=2)
+        return np.ascontiguousarray(power).view(float), parts.reshape(-1, 4, 4)
 
     def _dc_branches(self) -> tuple[FloatArray, FloatArray]:
-        across = np.array([1.0, 0, -1, 0])
-        slopes = self.network.susceptance[:, None, None] * np.outer(across, across)
-        return self._dc_flows(DcFlow(self.network).operating_angles(self.level)), slopes
+        network, dc = self.network, DcFlow(self.network)
+        angles = dc.operating_angles(0.0) + dc.angles(self.injection.real)
+        drop = angles[network.from_bus] - angles[network.to_bus] - np.angle(network.tap)
+        slopes = network.susceptance[:, None, None] * np.outer(_THROUGH[0], _THROUGH[0])
+        return np.outer(network.susceptance * drop, _THROUGH[0]), slopes
 
-    def _dc_flows(self, angles: FloatArray) -> FloatArray:
-        drop = angles[self.network.from_bus] - angles[self.network.to_bus] - np.angle(self.network.tap)
-        return np.outer(self.network.susceptance * drop, [1.0, 0, -1, 0])
 
-    def _solved(self, flow: AcFlow, level: float, start: ComplexArray) -> ComplexArray | None:
-        return flow.solve(level * (self.network.generation - self.network.load), start)
+def _sparse_rows(values: FloatArray, columns: IntArray, width: int) -> sparse.csr_array:
+    rows = np.repeat(np.arange(len(values)), values.shape[1])
+    return sparse.csr_array((values.ravel(), (rows, columns.ravel())), shape=(len(values), width))

@@ -1,227 +1,220 @@
-"""Following the grid tick by tick."""
+"""Going through the steps in order: what each one began or ended, given all that is still going on."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import FloatArray
 from ..grid.network import Network
-from . import level
-from .expectation import Expectation, locate_channel
-from .hypotheses import Hypotheses
-from .level import Change
-from .memory import Channel, Finding, Memory
-from .model_error import undone_incident, with_model_error
-from .verdict import Verdicts
-from .weighing import ERROR_DIRECTIONS, stands_out, surprise_of, weigh
+from .baseline import Baseline, Topology
+from .causes import CLOSING, OPENING
+from .channels import rearranged
+from .explain import Expected, Explanation, error_sizes, evidence_beyond, explain, unreported
+from .findings import Finding, findings_of
+from .response import Response
+from .screen import Screen, Screens
+from .state import Ongoing, State
+from .steps import WORTH_A_LOOK, Step, event_prior
 
-_BLOCK_TICKS = 32
-_OUTAGES_PER_DAY = 3  # The prior, so that faster sampling brings no more false alarms a day.
-_MOST_PER_TICK = 0.01
-
-
-class Frames(NamedTuple):
-    """Ticks by channels, per unit and in radians, with NaN where absent. All are under one announced state."""
-
-    ts_us: Sequence[int]
-    values: FloatArray
-    channels: list[Channel]
-    model_id: str
-    open_branch_ids: list[str]
+_BELIEVED = 0.5  # A line is taken out of the model if it is more likely open than not.
+_RESTORED = 0.05  # The prior that a step undoes one particular earlier one.
+_UNEXPLAINED_MARGIN = (
+    15  # Log odds. Real noise has outliers, and with no pattern to fit, any of them would do.
+)
+_MOST_ONGOING = 30  # Beyond these, the oldest that do not change the model are forgotten.
+_FLOW_DRIFT = 0.05  # How far a line's flow, had it stayed as announced, may move in one step.
+_SWITCHING_ERROR, _CHANNEL_ERROR = 0.2, 0.03  # Of an expected change: in its size, and at each channel.
 
 
-@dataclass
-class Tick:
-    """`score` is the log odds that a line switched unannounced here. `findings` began or ended here."""
-
-    ts_us: int
-    score: float = np.nan
-    findings: list[Finding] = field(default_factory=list)
+class Outcome(NamedTuple):
+    score: float  # The log odds that something new happened.
+    begun: list[Finding]
+    ended: list[Finding]
 
 
 class Tracker:
-    def __init__(
-        self, memory: Memory, model: Callable[[str], Network], window: int, threshold: float
-    ) -> None:
-        self.memory, self._window = memory, window
-        self._expectation = Expectation(memory, model, window)
-        self._verdicts = Verdicts(memory, self._expectation, threshold)
+    def __init__(self, state: State, screens: Screens, threshold: float) -> None:
+        self.state, self._screens, self._grids, self._threshold = state, screens, screens.grids, threshold
 
-    def flow_ratio(self) -> float:
-        return self._expectation.flow_ratio()
+    def follow(self, step: Step) -> Outcome:
+        baseline = self._grids.baseline(step.noise.topology, step.noise.channels)
+        screen, meters = self._screens.of(step.noise), baseline.meters
+        # A new model states every branch, so what was believed under another is dropped.
+        self.state.ongoing = [
+            o for o in self.state.ongoing if o.findings[0].model_id == step.noise.topology.model_id
+        ]
+        if step.follows_gap:
+            return Outcome(np.nan, [], self._end_announced(step) + self._end_unseen(step, baseline))
+        believed = self._believed(step.topologies[0], self.state.ongoing)
+        response = self._operating_point(step, believed, baseline)
+        ended = self._end_announced(step)
+        sizes = np.maximum(meters.apparent(step.before), meters.apparent(step.before + step.change))
+        noise = step.noise._replace(covariance=step.noise_factor * step.noise.covariance)
+        step = step._replace(noise=noise.at_sizes(sizes * meters.is_power))
 
-    def follow(self, frames: Frames) -> Iterator[Tick]:
-        row, places = 0, {channel: place for place, channel in enumerate(frames.channels)}
-        padded = np.pad(frames.values, ((0, 0), (0, 1)), constant_values=np.nan)
+        tried: list[tuple[float, Ongoing | None, Explanation, Response]] = []
+        for undone in [*self._perhaps_undone(step, screen), None]:
+            expected = self._expected(step, response, baseline, undone)
+            if expected.change.any() and (left := evidence_beyond(step, expected, screen)) < WORTH_A_LOOK:
+                return Outcome(left + np.log(event_prior(step.clock)), [], ended + self._end(undone))
+            after = self._after(step, response, undone)
+            explanation = explain(step, expected, after, baseline, screen)
+            tried.append(
+                (explanation.log_evidence + np.log(_RESTORED if undone else 1), undone, explanation, after)
+            )
+        _, undone, explanation, after = max(tried, key=lambda attempt: attempt[0])
+        ended += self._end(undone)
+        if explanation.log_odds <= self._threshold:
+            return Outcome(explanation.log_odds, [], ended)
+        found = findings_of(step, explanation, after)
+        if earlier := self._continued(found[0], explanation.effect, step):
+            return Outcome(
+                -explanation.log_odds, [], ended + earlier * (found[0].causes[0].kind != "bad_data")
+            )
+        if found[0].causes[0].kind == "disturbance":
+            if explanation.log_odds - _UNEXPLAINED_MARGIN <= self._threshold:
+                return Outcome(explanation.log_odds - _UNEXPLAINED_MARGIN, [], ended)
+            found[0].ended_us = step.started_us
+        self._remember(Ongoing(list(found), step.noise.channels, explanation.effect))
+        return Outcome(explanation.log_odds, found, ended)
 
-        def readings() -> FloatArray:
-            return padded[
-                row : row + _BLOCK_TICKS, [places.get(channel, -1) for channel in self.memory.channels]
-            ]
+    def _believed(self, topology: Topology, ongoing: list[Ongoing]) -> Network:
+        opened = set(topology.open_branch_ids)
+        for finding in (finding for own in ongoing for finding in own.findings):
+            if line := _believed_line(finding):
+                (opened.add if finding.causes[0].kind == OPENING else opened.discard)(line)
+        return self._grids.network(Topology(topology.model_id, frozenset(opened)))
 
-        while row < len(frames.ts_us):
-            ready = self._prepare(frames, row, readings()[0])
-            for tick in (
-                self._block(frames, frames.ts_us[row:], readings()) if ready else [Tick(frames.ts_us[row])]
+    def _operating_point(self, step: Step, network: Network, baseline: Baseline) -> Response:
+        """The believed grid under the injections that fit the readings, or else under the model's own."""
+        # The estimate is made on the baseline's topology, so the readings are first brought to that.
+        readings = step.before if step.topologies[0] == step.noise.topology else step.before + step.change
+        for own in self.state.ongoing:
+            if own.findings[0].causes[0].kind in (OPENING, CLOSING, "bad_data", "disturbance"):
+                readings = readings - _effect(own, step)
+        response = Response(
+            baseline.estimated(readings).with_status(network.in_service),
+            baseline.meters,
+            baseline.response.voltage,
+        )
+        if response.voltage is None and baseline.response.voltage is not None:
+            return Response(network, baseline.meters, baseline.response.voltage)
+        return response
+
+    def _end_announced(self, step: Step) -> list[Finding]:
+        """When the log switches a line that we have found switched, it ends the finding or takes it over."""
+        was, now = (topology.open_branch_ids for topology in step.topologies)
+        ended = []
+        for finding in [finding for own in self.state.ongoing for finding in own.findings]:
+            if _believed_line(finding) in was ^ now and (_believed_line(finding) in now) != (
+                finding.causes[0].kind == OPENING
             ):
-                tick.findings, self._verdicts.findings = self._verdicts.findings, []
-                row += 1
-                yield tick
+                self._forget(finding)
+                ended.append(finding)
+        return ended
 
-    def _block(self, frames: Frames, times: Sequence[int], readings: FloatArray) -> Iterator[Tick]:
-        """Ticks are matched together, as if nothing will happen. When something does, the block ends there."""
-        memory, expectation = self.memory, self._expectation
-        doubt = self._announce(frames, times[0])
-        hypotheses = expectation.hypotheses if doubt is None else expectation.with_extra_noise(doubt)
-        wrong = self._verdicts.review_suspects(hypotheses, times[0], readings[0])
-        length = min(
-            len(readings), max(expectation.ticks_to_fit(), 1), *np.flatnonzero(_is_sparse(readings)).tolist()
+    def _end_unseen(self, step: Step, baseline: Baseline) -> list[Finding]:
+        """End what was undone during a gap in the readings. So much may have drifted that nothing new is sought."""
+        ended = []
+        for own in list(self.state.ongoing):
+            effect = _effect(own, step)
+            weights = baseline.weighed_by_drift(np.where(np.isnan(step.change), np.nan, effect))
+            if weights @ (np.nan_to_num(step.change) + effect / 2) < 0:
+                ended += self._end(own)
+        return ended
+
+    def _perhaps_undone(self, step: Step, screen: Screen) -> list[Ongoing]:
+        """The two at most whose effect this step seems to reverse."""
+        white = screen.whitened(step.change[None])[0]
+        gains = []
+        for own in self.state.ongoing:
+            effect = screen.whitened(np.where(np.isnan(step.change), np.nan, _effect(own, step))[None])[0]
+            match, energy = -effect @ white, effect @ effect
+            gains.append(match**2 / energy if 0.4 * energy < match < 2.5 * energy else 0.0)
+        return [self.state.ongoing[n] for n in np.argsort(gains, kind="stable")[::-1][:2] if gains[n] > 9]
+
+    def _expected(
+        self, step: Step, response: Response, baseline: Baseline, undone: Ongoing | None
+    ) -> Expected:
+        """What announced switching and that restoration would do."""
+        meters = baseline.meters
+        lasting = [own for own in self.state.ongoing if own is not undone]
+        announced = self._believed(step.topologies[1], self.state.ongoing)
+        switched = np.flatnonzero(announced.in_service != response.network.in_service)
+        change, doubts = np.zeros(len(meters.channels)), []
+        if len(switched):
+            solved = response.solved_change(announced)
+            change = response.line_patterns(switched)[0][:, 0].sum(axis=0) if solved is None else solved
+            doubts += [_SWITCHING_ERROR * change, *_SWITCHING_ERROR * response.flow_patterns(switched)]
+        variance = (
+            _CHANNEL_ERROR * error_sizes(change, baseline)
+        ) ** 2 + step.reporting.lags * meters.apparent(step.change) ** 2
+        if undone:
+            effect = _effect(undone, step)
+            change = change - effect
+            doubts.append(_SWITCHING_ERROR * effect)
+            variance += (
+                _CHANNEL_ERROR * error_sizes(effect, baseline)
+            ) ** 2 + step.reporting.lags * effect**2
+        variance += unreported(change, step)
+        # The noise was learnt on the announced topology, so it is wrong along the lines that differ from it.
+        differing = np.flatnonzero(announced.in_service != baseline.network.in_service)
+        if len(differing):
+            size = _SWITCHING_ERROR if undone else _FLOW_DRIFT
+            doubts += list(size * baseline.response.flow_patterns(differing))
+        for own in lasting:
+            if own.findings[0].causes[0].kind == "bad_data":  # It misreads every change, too.
+                is_wrong = np.array(
+                    [channel.sensor_id == own.findings[0].sensor_id for channel in meters.channels]
+                )
+                variance += is_wrong * (0.3 * meters.apparent(step.change)) ** 2
+        return Expected(change, np.array(doubts).reshape(-1, len(change)), variance)
+
+    def _after(self, step: Step, response: Response, undone: Ongoing | None) -> Response:
+        """The grid once the announced switching and that restoration have taken place."""
+        network = self._believed(step.topologies[1], [own for own in self.state.ongoing if own is not undone])
+        is_same = (network.in_service == response.network.in_service).all()
+        return (
+            response
+            if is_same
+            else Response(response.network.with_status(network.in_service), response.meters, response.voltage)
         )
-        is_routine = doubt is None and not wrong.any()
-        if not is_routine:
-            length = 1
-        changes = list(level.changes(memory, hypotheses, times[:length], readings[:length], wrong))
-        matches = hypotheses.matcher.match(np.array([change.values for change in changes]))
-        for change, weighed, match in zip(changes, *matches, strict=True):
-            is_doubtful = is_routine and expectation.is_old and stands_out(hypotheses, change, weighed, match)
-            if is_doubtful and expectation.flows_have_moved():
-                memory.misfit_since_fit = True  # So the tick comes round again, after a new fit.
-                return
-            tick = Tick(change.ts_us)
-            is_ordinary = self._judge(tick, hypotheses, change, weighed, match, doubt)
-            yield tick
-            if not is_ordinary:
-                return
 
-    def _prepare(self, frames: Frames, row: int, reading: FloatArray) -> bool:
-        """Refit if it is time, taking up new channels and dropping dead ones. False if the tick cannot be judged."""
-        memory, expectation = self.memory, self._expectation
-        fresh = frames.model_id != memory.model_id or not memory.channels
-        if not fresh and _is_sparse(reading):
-            memory.absent_for = (memory.absent_for + 1) * np.isnan(reading)
-            if 2 * (memory.absent_for >= self._window).sum() <= len(reading):
-                return False
-            fresh = True
-        if fresh or expectation.ticks_to_fit() <= 0:
-            model = expectation.model(frames.model_id)
-            read = {
-                c: value
-                for c, value in zip(frames.channels, frames.values[row], strict=True)
-                if not np.isnan(value)
-            }
-            alive = {
-                c for c, ticks in zip(memory.channels, memory.absent_for, strict=True) if ticks < self._window
-            }
-            channels = sorted(channel for channel in alive | set(read) if locate_channel(model, channel))
-            if all(channel.quantity == "angle" for channel in channels):
-                return False
-            values = np.array([read.get(channel, np.nan) for channel in channels])
-            if fresh or channels != memory.channels:
-                expectation.use_channels(channels, values)
-            if fresh:
-                self._start_afresh(frames, frames.ts_us[row], values)
-            expectation.fit()
-        return not fresh
+    def _end(self, undone: Ongoing | None) -> list[Finding]:
+        self.state.ongoing = [own for own in self.state.ongoing if own is not undone]
+        return undone.findings if undone else []
 
-    def _start_afresh(self, frames: Frames, ts_us: int, reading: FloatArray) -> None:
-        """A new model states every branch, so what was believed of any is dropped."""
-        memory = self.memory
-        if frames.model_id != memory.model_id:
-            for incident in list(memory.incidents):
-                self._verdicts.end(incident, None)
-        memory.model_id, memory.announced_open, memory.last_us = (
-            frames.model_id,
-            frames.open_branch_ids,
-            ts_us,
-        )
-        memory.adrift = np.isnan(reading)
-        memory.level, memory.level_variance = np.where(memory.adrift, memory.level, reading), 1.0
+    def _continued(self, new: Finding, effect: FloatArray, step: Step) -> list[Finding]:
+        """The ongoing finding that this one only carries on: the same wrong sensor, or a line switched back."""
+        cause = new.causes[0]
+        for own in self.state.ongoing:
+            for finding in own.findings:
+                is_same_sensor = (
+                    cause.kind == finding.causes[0].kind == "bad_data" and new.sensor_id == finding.sensor_id
+                )
+                if is_same_sensor or (cause.branch_id and cause.branch_id == _believed_line(finding)):
+                    own.effect, own.channels = _effect(own, step) + effect, step.noise.channels
+                    if not is_same_sensor:
+                        self._forget(finding)
+                    return [finding]
+        return []
 
-    def _announce(self, frames: Frames, ts_us: int) -> FloatArray | None:
-        """Move the level by the step that announced switching should cause. Returns that step's covariance."""
-        memory, expectation = self.memory, self._expectation
-        changed = self._verdicts.just_announced = set(frames.open_branch_ids) ^ set(memory.announced_open)
-        if not changed:
-            return None
-        before, memory.announced_open = expectation.response, frames.open_branch_ids
-        for incident in list(memory.incidents):
-            now_open = incident.branch_id in frames.open_branch_ids
-            if incident.branch_id in changed and now_open != (incident.finding.kind == "line_outage"):
-                self._verdicts.end(incident, ts_us)
-        step, covariance = expectation.after_switching(before)
-        memory.level = memory.level + step
-        return covariance
+    def _forget(self, finding: Finding) -> None:
+        for own in self.state.ongoing:
+            own.findings = [other for other in own.findings if other is not finding]
+        self.state.ongoing = [own for own in self.state.ongoing if own.findings]
 
-    def _judge(
-        self,
-        tick: Tick,
-        usual: Hypotheses,
-        change: Change,
-        weighed: FloatArray,
-        match: FloatArray,
-        doubt: FloatArray | None,
-    ) -> bool:
-        """Score the tick and act on it. True if it leaves the rest of its block as it was."""
-        memory, verdicts = self.memory, self._verdicts
-        step_us = change.ts_us - (memory.last_us or 0)
-        memory.last_us, memory.steps_us = change.ts_us, [*memory.steps_us[-8:], step_us]
-        usual_us = sorted(memory.steps_us)[(len(memory.steps_us) - 1) // 2]
-        stepped = follows_gap = 2 * step_us > 3 * usual_us
-        memory.ticks_since_fit, memory.doubt_ticks = (
-            memory.ticks_since_fit + 1,
-            max(memory.doubt_ticks - 1, 0),
-        )
-        load_level, surprise = self._expectation.present_level(usual.response), surprise_of(change, weighed)
-        level.advance(memory, change)
-        if incident := undone_incident(usual, memory, change, weighed):
-            verdicts.end(incident, change.ts_us)
-            self._expectation.after_switching(usual.response)
-            level.restart(memory, change)
-            return False
-        if memory.fits:
-            hypotheses, seen = with_model_error(usual, memory, change, weighed, match, load_level), change
-            if hypotheses is not usual:
-                seen = change._replace(values=change.values.copy())
-                hypotheses.matcher.fill_in(seen.values, seen.absent)
-                weighed, match = hypotheses.matcher.match(seen.values)
-            rate = min(_MOST_PER_TICK, _OUTAGES_PER_DAY * usual_us / 86_400e6)
-            odds = weigh(hypotheses, seen, weighed, match, memory.onsets, load_level, rate)
-            tick.score = np.nan if follows_gap else odds.score
-            acted = verdicts.end_if_restored(hypotheses, change, odds) or (
-                not follows_gap and verdicts.raise_if_alarming(hypotheses, change, odds)
-            )
-            self._remember(memory.scores, odds.new)
-            if acted:
-                if doubt is not None and odds.line > odds.sensor:
-                    level.restart(memory, change)
-                return False
-            if not follows_gap and doubt is None:
-                verdicts.note_if_disturbed(usual, change, surprise)
-                self._remember(memory.misfits, 1 + max(surprise, 0) / ERROR_DIRECTIONS)
-            stepped = stepped or odds.reversed > verdicts.threshold()
-        if stepped:
-            level.restart(memory, change)
-        elif doubt is not None:
-            level.follow_step(
-                memory, change, np.zeros(len(doubt)), doubt, memory.noise.covariance(usual.response)
-            )
-        else:
-            self._remember(memory.changes, change.values / np.sqrt(change.variance))
-            self._remember(memory.gains, change.gain)
-            if surprise <= 0 or not memory.fits:
-                return True
-            memory.misfit_since_fit = True
-            if surprise > len(weighed):
-                level.restart(memory, change)
-        return False
-
-    def _remember(self, trail: list, value: object) -> None:
-        trail.append(value)
-        del trail[: -self._window]
+    def _remember(self, new: Ongoing) -> None:
+        ongoing = self.state.ongoing
+        ongoing.append(new)
+        if len(ongoing) > _MOST_ONGOING:
+            ongoing.remove(min(ongoing, key=lambda own: bool(_believed_line(own.findings[0]))))
 
 
-def _is_sparse(readings: FloatArray) -> np.ndarray:
-    """Under half of the channels were read, as when sensors report at different rates."""
-    return 2 * np.isnan(readings).sum(axis=-1) > readings.shape[-1]
+def _believed_line(finding: Finding) -> str | None:
+    cause = finding.causes[0]
+    return cause.branch_id if cause.probability > _BELIEVED else None
+
+
+def _effect(ongoing: Ongoing, step: Step) -> FloatArray:
+    return rearranged(ongoing.effect, ongoing.channels, step.noise.channels, 0.0)

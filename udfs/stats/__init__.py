@@ -1,1 +1,1 @@
-"""Sliding and weighted quantiles."""
+"""Sliding and weighted quantiles, and Bayes factors."""

@@ -1,4 +1,4 @@
-"""Signature matching: names the line whose opening explains a change."""
+"""Signature matching: finds steps in the readings, and names the cause of each."""
 
 from .job import Settings, detect, reach
 

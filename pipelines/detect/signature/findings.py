@@ -1,67 +1,103 @@
-"""Storing the detector's ticks and findings."""
+"""Storing the detector's scores and findings."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import asdict
 
+import numpy as np
 import pyarrow as pa
 
-from ....udfs.signature.memory import Finding
-from ....udfs.signature.tracker import Tick
+from ....udfs.arrays import FloatArray, IntArray
+from ....udfs.signature.findings import Finding
 from ....warehouse import model
 from ....warehouse.period import Period
 from ....warehouse.run import Run
 
 METHOD = "signature"
 _TIME = pa.timestamp("us", "UTC")
-_CANDIDATE = pa.struct([("branch_id", pa.string()), ("probability", pa.float64()), ("flow_mw", pa.float64())])
+
+
+def _fields(texts: str, numbers: str) -> list[tuple[str, pa.DataType]]:
+    return [(name, pa.string()) for name in texts.split()] + [
+        (name, pa.float64()) for name in numbers.split()
+    ]
+
+
 _FINDINGS = pa.schema(
     [
         *((name, _TIME) for name in ("started_us", "detected_us", "ended_us")),
-        *((name, pa.string()) for name in ("kind", "sensor_id")),
-        *((name, pa.float64()) for name in ("score", "probability")),
-        ("candidates", pa.list_(_CANDIDATE)),
+        *_fields("model_id sensor_id", "score largest_mw"),
+        ("position", pa.int32()),
+        ("causes", pa.list_(pa.struct(_fields("kind branch_id bus_id sensor_id", "probability power")))),
+        (
+            "steps",
+            pa.list_(
+                pa.struct(
+                    _fields(
+                        "sensor_id terminal branch_id",
+                        "measured_mw predicted_mw measured_mvar predicted_mvar",
+                    )
+                )
+            ),
+        ),
     ]
 )
-_TICKS = pa.schema(
-    [
-        ("ts", _TIME),
-        *((name, pa.string()) for name in ("method", "sensor_id", "branch_id", "detector")),
-        ("score", pa.float64()),
-        ("is_alarm", pa.bool_()),
-    ]
+_SCORES = """
+    select ts, $method as method, scores.score, found.sensor_id, causes[1].branch_id as branch_id, causes[1].kind as detector,
+        found.score is not null as is_alarm
+    from _scores as scores
+    left join (from _findings where position = 0) as found on found.detected_us = ts
+    order by ts
+"""
+_CAUSES = (
+    "select event_id, generate_subscripts(causes, 1) as rank, unnest(causes, recursive := true) from _found"
 )
+_LINES = f"""
+    select event_id, row_number() over (partition by event_id order by rank) as rank, branch_id, probability, power as flow_mw
+    from ({_CAUSES}) where branch_id is not null
+"""
 
 
-def store_ticks(run: Run, ticks: Sequence[Tick]) -> None:
-    rows = []
-    for tick in ticks:
-        row = {"ts": tick.ts_us, "method": METHOD, "score": None if tick.score != tick.score else tick.score}
-        raised = [finding for finding in tick.findings if finding.detected_us == tick.ts_us]
-        if raised:
-            line = raised[0].candidates[0][0] if raised[0].candidates else None
-            row |= {"sensor_id": raised[0].sensor_id, "branch_id": line, "detector": raised[0].kind}
-        rows.append(row | {"is_alarm": bool(raised)})
-    run.append("tick_scores", pa.Table.from_pylist(rows, _TICKS))
+def store_scores(
+    run: Run, ts_us: Sequence[IntArray], scores: Sequence[FloatArray], begun: Collection[Finding]
+) -> None:
+    score = np.concatenate(scores)
+    run.db.register(
+        "_scores",
+        pa.table(
+            {"ts": pa.array(np.concatenate(ts_us), _TIME), "score": pa.array(score, mask=np.isnan(score))}
+        ),
+    )
+    _register(run, begun)
+    run.append("tick_scores", _SCORES, {"method": METHOD})
 
 
 def store_findings(run: Run, findings: Collection[Finding], period: Period) -> None:
     """Replace the events detected in the period, and bring earlier ones that lasted into it up to date."""
-    rows = [asdict(finding) | {"candidates": list(map(tuple, finding.candidates))} for finding in findings]
-    run.db.register("_findings", pa.Table.from_pylist(rows, _FINDINGS))
+    _register(run, findings)
     run.db.execute(
         f"create or replace temp table _found as {model.step('detect/signature_events')}",
         {"period_end": period.end},
     )
     run.db.execute(
-        "create or replace temp table _outdated as select event_id from events"
-        f" where method = '{METHOD}' and ({period.condition('detected_at')} "
-        " or event_id in (select event_id from _found))"
+        f"create or replace temp table _outdated as select event_id from events where method = '{METHOD}' and {period.condition('detected_at')}"
+        " union select event_id from _found where len(steps) > 0"
     )
-    for table in ("event_candidates", "events"):
-        run.delete(table, "event_id in (from _outdated)")
-    run.append("events", "select * exclude (candidates) from _found order by started_at")
+    run.delete("event_steps", "event_id in (from _outdated)")
+    for table in ("event_causes", "event_candidates", "events"):
+        run.delete(table, "event_id in (from _outdated union select event_id from _found)")
+    run.append("events", "select * exclude (causes, steps) from _found order by started_at")
     run.append(
-        "event_candidates",
-        "select event_id, generate_subscripts(candidates, 1) as rank,"
-        " unnest(candidates, recursive := true) from _found",
+        "event_causes",
+        f"select * exclude (power), if(kind = 'reactive_step', null, power) as lost_mw from ({_CAUSES})",
     )
+    run.append("event_candidates", _LINES)
+    run.append(
+        "event_steps",
+        "select event_id, started_at, unnest(steps, recursive := true) from _found order by started_at",
+    )
+
+
+def _register(run: Run, findings: Collection[Finding]) -> None:
+    rows = [
+        vars(f) | {"causes": list(map(tuple, f.causes)), "steps": list(map(tuple, f.steps))} for f in findings
+    ]
+    run.db.register("_findings", pa.Table.from_pylist(rows, _FINDINGS))

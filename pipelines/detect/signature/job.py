@@ -1,31 +1,34 @@
 """Running the signature detector over stored readings."""
 
-import json
-import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ....udfs.signature.memory import Finding
+from ....udfs.arrays import FloatArray, IntArray
+from ....udfs.signature.baseline import Grids
+from ....udfs.signature.clock import Clock
+from ....udfs.signature.findings import Finding
+from ....udfs.signature.learning import LEAST_HISTORY
+from ....udfs.signature.screen import Screens
+from ....udfs.signature.steps import Found, Step
 from ....udfs.signature.tracker import Tracker
 from ....warehouse.grids import StoredGrids
 from ....warehouse.period import Period
 from ....warehouse.run import Run
-from ...common.progress import track, warn
+from ...common.progress import warn
 from ...common.retention import kept_period
 from ...common.settings import require
-from ..flows.power_stream import PowerReader
-from . import states
-from .findings import METHOD, store_findings, store_ticks
-from .frames import read_frames
+from .findings import METHOD, store_findings, store_scores
+from .search import find_steps
+from .states import Checkpoints, resume
 
-_WARM_UP_TICKS = 13
-_THREADED_CHANNELS = 800  # Below this, the matrices are too small for BLAS's threads to pay.
+_STORED_TICKS = 500_000  # Scores are written out in files of about this many.
 
 
 @dataclass(frozen=True)
 class Settings:
-    window: int = 480  # Quiet ticks from which the noise is learnt.
+    window: int = 480  # The trailing ticks from which the noise is learnt.
     threshold: float = 2.0  # The least log odds that raise an event.
 
     def __post_init__(self) -> None:
@@ -33,42 +36,82 @@ class Settings:
 
 
 def reach(_run: Run, period: Period, _settings: Settings) -> Period:
-    """Its state runs on through time."""
+    """An outage stays in the model until it ends, so readings bear on all later results."""
     return Period(period.start)
 
 
 def detect(run: Run, period: Period, settings: Settings) -> None:
-    """An outage stays in the model until it ends, so a run goes on from the last saved state before the period."""
-    settings_key = json.dumps(asdict(settings))
-    memory, start = states.resume(run, period.start, settings_key)
+    """A run goes on from the last saved state before the period."""
+    state, start = resume(run, period.start, settings)
     kept = kept_period(run, "readings").start
     period = Period(start, period.end) & Period(kept and min(kept, period.start or kept))
-    reader, grids = PowerReader(run.db, run.snapshot), StoredGrids(run.db)
-    tracker = Tracker(memory, grids.model, settings.window, settings.threshold)
+    screens = Screens(Grids(StoredGrids(run.db).model))
+    results = _Results(run, Tracker(state, screens, settings.threshold), Checkpoints(run, settings))
     run.delete("tick_scores", f"method = '{METHOD}'", period=period)
-    run.delete("signature_states", period=period)
-    findings: dict[int, Finding] = {id(incident.finding): incident.finding for incident in memory.incidents}
-    scored = unscored = 0
-    for part in reader.slices(period):
-        ticks = []
-        for frames in track(list(read_frames(reader, grids, part)), "Matching signatures"):
-            with threadpool_limits(1 if len(frames.channels) < _THREADED_CHANNELS else None):
-                ticks += tracker.follow(frames)
-        findings |= {id(finding): finding for tick in ticks for finding in tick.findings}
-        blanks = sum(math.isnan(tick.score) for tick in ticks)
-        scored, unscored = scored + len(ticks) - blanks, unscored + blanks
-        if ticks:
-            store_ticks(run, ticks)
-            states.save(run, memory, ticks[-1].ts_us, settings_key)
-    store_findings(run, findings.values(), period)
-    if not memory.fits or unscored > max(scored, _WARM_UP_TICKS):
-        warn(
-            f"signature could score {scored:,} of {scored + unscored:,} ticks. It needs 12 to learn from, and most "
-            "sensors to report together, with a bus_id and branch_id of the grid model. "
-            "Otherwise use --method gridwatch."
-        )
-    elif scored and not 0.1 < (ratio := tracker.flow_ratio()) < 10:
-        warn(
-            f"The flows read are about {ratio:.3g} times the grid model's, so signature's events will be wrong. "
-            "Check that power is in MW, and positive from the bus into the branch."
-        )
+    # Most matrices are too small for BLAS's threads to pay, and one thread gives the same round-off anywhere.
+    with threadpool_limits(1):
+        for clock, found in find_steps(run, period, settings.window, screens):
+            results.explain(found, clock)
+    results.store(period)
+    results.warn_of_doubts()
+
+
+class _Results:
+    """Explains the steps as they come, and gathers what is to be stored."""
+
+    def __init__(self, run: Run, tracker: Tracker, checkpoints: Checkpoints) -> None:
+        self._run, self._tracker, self._checkpoints = run, tracker, checkpoints
+        self._findings = {finding.key: finding for own in tracker.state.ongoing for finding in own.findings}
+        self._times: list[IntArray] = []
+        self._scores: list[FloatArray] = []
+        self._begun: list[Finding] = []
+        self._scored = self._ticks = 0
+        self._flow_ratio = np.nan
+
+    def explain(self, found: Found, clock: Clock) -> None:
+        last_us = int(found.ts_us[-1])
+        self._follow(found, [step for step in found.steps if step.detected_us < last_us])
+        # More readings may yet come for the last tick, so the state is saved as it was before that one.
+        self._checkpoints.note(clock.start_us(clock.number(last_us)) - 1, self._tracker.state, clock)
+        self._follow(found, [step for step in found.steps if step.detected_us == last_us])
+        self._times.append(found.ts_us)
+        self._scores.append(found.scores)
+        self._ticks += len(found.scores)
+        self._scored += int((~np.isnan(found.scores)).sum())
+        self._flow_ratio = found.flow_ratio
+        if sum(map(len, self._times)) >= _STORED_TICKS:
+            self._store_scores()
+
+    def store(self, period: Period) -> None:
+        self._store_scores()
+        self._checkpoints.store(period)
+        store_findings(self._run, self._findings.values(), period)
+
+    def warn_of_doubts(self) -> None:
+        if self._ticks and (
+            np.isnan(self._flow_ratio) or self._ticks - self._scored > max(self._scored, 2 * LEAST_HISTORY)
+        ):
+            warn(
+                f"signature could score {self._scored:,} of {self._ticks:,} ticks. It needs {LEAST_HISTORY} ticks to learn "
+                "from, few gaps, and readings with a bus_id and branch_id of the grid model. "
+                "Otherwise use --method gridwatch."
+            )
+        elif self._scored and not 0.1 < self._flow_ratio < 10:
+            warn(
+                f"The flows read are about {self._flow_ratio:.3g} times the grid model's, so signature's events will be "
+                "wrong. Check that power is in MW, and positive from the bus into the branch."
+            )
+
+    def _follow(self, found: Found, steps: list[Step]) -> None:
+        for step in steps:
+            outcome = self._tracker.follow(step)
+            found.scores[np.searchsorted(found.ts_us, step.detected_us)] = outcome.score
+            self._begun += outcome.begun
+            self._findings |= {finding.key: finding for finding in outcome.begun}
+            for finding in outcome.ended:
+                finding.ended_us = finding.ended_us or step.started_us
+
+    def _store_scores(self) -> None:
+        if self._times:
+            store_scores(self._run, self._times, self._scores, self._begun)
+        self._times, self._scores, self._begun = [], [], []

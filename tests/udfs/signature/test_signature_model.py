@@ -1,95 +1,171 @@
+"""The numerics, against PYPOWER, SciPy and signals whose truth is known."""
+
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from grids import matpower_case, pypower_case, stored_network
 from hypothesis import given
 from hypothesis import strategies as st
 from pypower.api import ppoption, runpf
-from scipy import sparse
 from scipy.stats import multivariate_normal
 
 from gridhouse.udfs.grid.lodf import DcFlow
-from gridhouse.udfs.grid.sparse_inverse import inverse_entries
-from gridhouse.udfs.signature.evidence import Matcher, line_factors, log_factor, total_odds
-from gridhouse.udfs.signature.noise import Noise
-from gridhouse.udfs.signature.response import Channels, Response
+from gridhouse.udfs.signature import windows
+from gridhouse.udfs.signature.baseline import Baseline, Topology
+from gridhouse.udfs.signature.channels import Channel, Meters
+from gridhouse.udfs.signature.clock import SECOND_US, Clock, choose_clock
+from gridhouse.udfs.signature.evidence import WRONG_SIZE, WRONG_SPREAD, Cause, weigh
+from gridhouse.udfs.signature.noise import fit_noise
+from gridhouse.udfs.signature.response import Response
 
 seeds = st.integers(0, 2**32)
-WATCHED = Channels(np.repeat(np.arange(0, 41, 2), 2), np.tile([2, 3], 21))
+PLAIN = Clock(300 * SECOND_US, 1, 0, False, 0.5)
 
 
-@given(seeds, st.integers(2, 40))
-def test_inverse_entries_equal_the_dense_inverse(seed, size):
-    random = np.random.default_rng(seed)
-    matrix = sparse.random_array((size, size), density=0.15, rng=random) + size * sparse.eye_array(size)
-    rows, columns = random.integers(size, size=(2, 30))
-    expected = np.linalg.inv(matrix.toarray())[rows, columns]
-    np.testing.assert_allclose(inverse_entries(matrix, rows, columns), expected, atol=1e-12)
+@pytest.fixture(scope="module")
+def network(tmp_path_factory):
+    return stored_network(tmp_path_factory.mktemp("model") / "house", matpower_case("case30"))
 
 
-@pytest.mark.parametrize(
-    ("line", "closing"), [(0, False), (7, False), (20, False), (30, False), (7, True), (20, True)]
-)
-def test_signatures_are_close_to_pypowers_two_power_flows(house, line, closing):
-    def to_end_flows(in_service):
-        case = pypower_case(matpower_case("case30"))
-        case["branch"][line, 10] = in_service
-        return runpf(case, ppoption(VERBOSE=0, OUT_ALL=0))[0]["branch"][::2, 15:17].ravel() / 100
+@pytest.fixture(scope="module")
+def baseline(network):
+    """P and Q at the to end of every second branch."""
+    places = [(network.bus_ids[network.to_bus[n]], network.branch_ids[n]) for n in range(0, 41, 2)]
+    channels = tuple(Channel(bus, line, bus, line, quantity) for bus, line in places for quantity in "pq")
+    return Baseline(Topology("", frozenset()), network, channels)
 
-    network = stored_network(house, matpower_case("case30"))
-    response = Response(network.without(line) if closing else network, WATCHED, 1.0)
-    step = to_end_flows(closing) - to_end_flows(not closing)
+
+def pypower_flows(table=None, row=0, column=0, value=0):
+    case = pypower_case(matpower_case("case30"))
+    if table:
+        case[table][row, column] = value
+    return runpf(case, ppoption(VERBOSE=0, OUT_ALL=0))[0]["branch"][::2, 15:17].ravel() / 100
+
+
+def off_by(found, expected):
+    return np.linalg.norm(found - expected) / np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize("line", [0, 7, 20, 30])
+def test_an_opening_is_close_to_pypowers_and_equal_once_solved(network, baseline, line):
+    step, response = pypower_flows("branch", line, 10, 0) - pypower_flows(), baseline.response
+    assert off_by(response.line_patterns(np.array([line]))[0][0, 0], step) < 0.05
+    assert off_by(response.solved_change(network.without(line)), step) < 1e-5
+
+
+@pytest.mark.parametrize("line", [7, 20])
+def test_a_closing_is_close_to_pypowers(network, baseline, line):
+    patterns, _ = Response(network.without(line), baseline.meters).line_patterns(np.array([line]))
     # An open line is linearised across its whole angle gap, where the second-order terms are larger.
-    assert np.linalg.norm(response.signatures[line] - step) < (0.12 if closing else 0.05) * np.linalg.norm(
-        step
-    )
+    assert off_by(patterns[0, 0], pypower_flows() - pypower_flows("branch", line, 10, 0)) < 0.12
 
 
-def test_where_ac_does_not_solve_the_signatures_are_dc(house):
-    network = stored_network(house, matpower_case("case30"))
-    response, dc = Response(network, WATCHED, 20.0), DcFlow(network)
-    assert not response.is_ac
+def test_reactive_injections_and_set_points_are_pypowers(baseline):
+    (_, per_q), (_, per_volt) = baseline.response.bus_patterns(np.array([6, 1]))
+    assert off_by(0.01 * per_q, pypower_flows("bus", 6, 3, 9.9) - pypower_flows()) < 0.01
+    assert off_by(0.001 * per_volt, pypower_flows("gen", 1, 5, 1.001) - pypower_flows()) < 0.01
+
+
+def test_where_ac_does_not_solve_the_patterns_are_dc(network, baseline):
+    heavy = replace(network, generation=20 * network.generation, load=20 * network.load)
+    response, dc = Response(heavy, baseline.meters), DcFlow(network)
+    assert response.blind.tolist() == [False, True] * 21
     expected = -dc.lodf(7)[::2] * dc.flows(dc.operating_angles(20.0))[7]
-    np.testing.assert_allclose(response.signatures[7, ::2], expected, atol=1e-9)
+    np.testing.assert_allclose(response.line_patterns(np.array([7]))[0][0, 0, ::2], expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_state_estimate_halves_the_error_on_lines_without_a_meter(network, baseline, seed):
+    generation = network.generation * np.random.default_rng(seed).normal(1, 0.3, network.bus_count)
+    level = generation.real.sum() / network.generation.real.sum()
+    truth = Response(replace(network, generation=generation, load=level * network.load), baseline.meters)
+    estimate = Response(baseline.estimated(truth.readings), baseline.meters)
+    unmetered = truth.flows[1::2, 0]
+    assert (
+        off_by(estimate.flows[1::2, 0], unmetered) < off_by(baseline.response.flows[1::2, 0], unmetered) / 2
+    )
 
 
 @given(seeds)
-def test_odds_equal_a_ratio_of_densities_on_the_channels_present(seed):
+def test_a_causes_density_is_scipys_on_the_channels_read(seed):
     random = np.random.default_rng(seed)
-    mix, patterns, change = random.normal(size=(6, 6)), random.normal(size=(3, 6)), 3 * random.normal(size=6)
-    covariance, absent, present = mix @ mix.T + np.eye(6), np.array([1, 4]), np.array([0, 2, 3, 5])
-    matcher, own, pattern = (
-        Matcher(covariance, patterns, np.arange(6) // 2, np.ones(6)),
-        covariance[np.ix_(present, present)],
-        patterns[0, present],
-    )
-    expected = multivariate_normal(0.9 * pattern, own + 0.04 * np.outer(pattern, pattern)).logpdf(
-        change[present]
-    )
-    expected -= multivariate_normal(cov=own).logpdf(change[present])
-    matcher.fill_in(change, absent)
-    match, energy = matcher.match(change)[1], matcher.energy_without(absent)
-    assert log_factor(match, energy, 0.9, 0.2)[0] == pytest.approx(expected, abs=1e-4)
-    total = np.logaddexp.reduce(line_factors(match, energy, 0.9, np.full(3, 0.2)))
-    assert total < 2 or total_odds(match, energy, 0.9, np.full(3, 0.2), np.ones(3)) == pytest.approx(
-        total, abs=0.05
-    )
+    mix, patterns = random.normal(size=(6, 6)), random.normal(size=(2, 6))
+    covariance, used = mix @ mix.T + np.eye(6), np.array([True, False, True, True, False, True])
+    mean, change = 0.9 * patterns[0], 0.9 * patterns[0] + random.uniform(-1, 1, 6)
+    causes = [Cause("nothing", 1), Cause("something", 1, tuple(patterns), (0.9, 0), (0.2, 0.5))]
+
+    def density(mean, spread):
+        total = covariance + patterns.T @ np.diag(spread**2 * np.array([0.04, 0.25])) @ patterns
+        return multivariate_normal(mean[used], total[np.ix_(used, used)]).pdf(change[used])
+
+    mixed = (1 - WRONG_SIZE) * density(mean, 1) + WRONG_SIZE * density(mean, WRONG_SPREAD)
+    nothing, something = weigh(causes, np.where(used, change, np.nan), covariance, used).log_density
+    assert something - nothing == pytest.approx(np.log(mixed / density(0 * mean, 0)), abs=1e-8)
 
 
-def test_the_noise_fit_recovers_known_variances(house):
-    response, random = (
-        Response(stored_network(house, matpower_case("case30")), WATCHED, 1.0),
-        np.random.default_rng(0),
+@pytest.mark.parametrize("seed", range(3))
+def test_the_noise_fit_whitens_fresh_changes_despite_events_lost_rows_and_a_wind_farm(baseline, seed):
+    random, sizes = np.random.default_rng(seed), baseline.meters.apparent(baseline.response.readings)
+    wind = 0.05 * baseline.response.bus_patterns(np.array([12]))[0, 0]
+    truth = 1e-4 * baseline.movements["loads"] + np.diag((0.002 * sizes) ** 2 + 1e-9) + np.outer(wind, wind)
+    changes = random.multivariate_normal(np.zeros(42), truth, 480)
+    changes[::12] += baseline.sample_openings[:40]
+    changes[random.random(changes.shape) < 0.01] = np.nan
+    fitted = fit_noise(baseline, changes, sizes, np.zeros(42)).covariance
+    # Too narrow a direction raises false alarms. Those of the total load are kept wide on purpose.
+    deviations = np.sqrt(np.linalg.eigvals(np.linalg.solve(fitted, truth)).real)
+    assert deviations.max() < 1.5
+    assert np.median(deviations) == pytest.approx(1, abs=0.15)
+
+
+def sensors_at(seconds, count=8, phase=0.0, jitter=0.0, kept=1.0):
+    random = np.random.default_rng(0)
+    times = (np.arange(300) + phase * random.random((count, 1))) * seconds + jitter * random.uniform(
+        -1, 1, (count, 300)
     )
-    size = np.full((2, 42), 0.1)
-    truth = Noise(np.array([4e-4, 0, 0, 0, 0, 1e-8, 0]), reading_size=size)
-    noise = Noise(reading_size=size)
-    white = noise.fit(response, random.multivariate_normal(np.zeros(42), truth.physical(response), 600), 30)
-    assert noise.variances[0] == pytest.approx(4e-4, rel=0.2)
-    assert (white**2).mean() == pytest.approx(1, abs=0.1)
+    return [[(1e6 * own[random.random(300) < kept]).round().astype(np.int64)] for own in times]
 
 
-def test_inflation_is_the_variance_that_the_covariance_misses():
-    quiet = np.random.default_rng(0).normal(size=(4000, 6)) * [1, 1, 1, 1, 2, 1]
-    matcher = Matcher(np.eye(6), np.eye(6)[[0, 4]], np.array([0, 0, 1, 1, 2, 2]), np.ones(6))
-    lines, sensors = matcher.measured_inflation(quiet)
-    assert (*lines, *sensors) == pytest.approx((1, 4, 1, 1, 4), rel=0.06)
+@pytest.mark.parametrize(
+    ("sensors", "expected"),
+    [
+        (sensors_at(300), (300, 1, 0)),
+        (sensors_at(300, jitter=3), (300, 1, 0)),
+        (sensors_at(10, phase=1, kept=0.3), (10, 3, 1)),
+        (sensors_at(1 / 30), (0.5, 4, 2)),
+        (sensors_at(1 / 30) + sensors_at(4, phase=1), (4, 3, 1)),
+        (sensors_at(10) + sensors_at(60, count=1), (10, 3, 0)),
+    ],
+)
+def test_the_clock_suits_the_sensors(sensors, expected):
+    clock = choose_clock(sensors)
+    assert (clock.tick_us / SECOND_US, clock.width, clock.gap) == expected
+
+
+def test_only_a_sensor_that_reports_by_exception_is_held(network):
+    channels = tuple(Channel(name, "1", "1", "1", "p") for name in ("exception", "lossy", "slow"))
+    tick = np.arange(120)
+    is_read = np.column_stack([np.isin(tick % 12, (0, 1, 7)), tick % 40 != 20, tick % 4 == 0])
+    values = np.where(is_read, 5.0, np.nan)
+    reporting = windows.reporting(tick, values, Meters.of(network, channels), PLAIN)
+    levels = windows.changes(tick, values, reporting, PLAIN).levels
+    assert np.isnan(levels).sum(axis=0).tolist() == [0, 3, 90]
+
+
+@given(seeds)
+def test_angles_that_turn_and_wrap_change_only_by_how_they_move_apart(seed):
+    random, tick = np.random.default_rng(seed), np.arange(20)
+    angles = random.uniform(-3, 3, 4) + random.uniform(-9, 9, (20, 1)) + np.outer(tick >= 10, [0.1, 0, 0, 0])
+    angles[5, 2] = np.nan
+    reporting = windows.Reporting(np.zeros(4, int), *np.zeros((2, 4), bool), np.ones(4, bool), np.zeros(4))
+    change = windows.changes(tick, np.angle(np.exp(1j * angles)), reporting, PLAIN).change
+    np.testing.assert_allclose((change[:, 0] - change[:, 1])[1:], 0.1 * (tick[1:] == 10), atol=1e-9)
+    np.testing.assert_allclose(np.nan_to_num(change[tick != 10]), 0, atol=1e-9)
+
+
+def test_looking_back_averages_the_levels_since_the_last_step():
+    levels = np.random.default_rng(0).normal(size=(30, 1))
+    change, counts = windows.looking_back(np.diff(levels, axis=0, prepend=0), np.arange(30) != 15, PLAIN)
+    assert counts[[14, 16, 18, 29]].tolist() == [PLAIN.look_back, 1, 3, PLAIN.look_back]
+    assert change[18, 0] == pytest.approx(levels[18, 0] - levels[15:18].mean())

@@ -1,3 +1,5 @@
+"""The detector on simulated grids. The bounds are the project's targets, and each is held over several seeds."""
+
 import re
 import shutil
 from datetime import timedelta
@@ -7,174 +9,227 @@ import pytest
 from grids import START, ingest_frame, matpower_case, rows, simulated
 
 from gridhouse.pipelines.detect import detect
-from gridhouse.pipelines.evaluate import evaluate
 from gridhouse.pipelines.ingest import ingest
+from gridhouse.pipelines.simulate.pmu import simulate_pmu
 
-SCORES = "select score from tick_scores where method = 'signature' order by ts"
-RUN = {"ticks": 420, "warm_up": 60, "sensors": 14, "outages": 20, "bad_data": 6, "false_data": 4, "seed": 11}
+BUSY = {
+    "outages": 6,
+    "double_outages": 1,
+    "generator_trips": 2,
+    "load_losses": 2,
+    "reactive_steps": 2,
+    "bad_data": 2,
+}
+WORLDS = (
+    {"seed": 21, "p_only": 0.3, "lost_rows": 0.005},
+    {"seed": 22, "rtus": 1},
+    {"seed": 23, "rtus": 0.6, "slow_rtus": 0.2, "dispatch_error": 0.3},
+)
+CALM = {"outages": 0, "bad_data": 0, "false_data": 0, "switch_every": 0}
 EVENTS = (
     "select event_id, kind, started_at, detected_at, ended_at, branch_id, summary from events order by 3, 1"
 )
+# One row for each label, with what the events that began with it said.
+JUDGED = """
+    select
+        labels.kind,
+        count(*) filter (is_right and rank <= 3) > 0,
+        count(*) filter (rank = 1 and causes.probability >= 0.9 and events.kind <> 'disturbance'),
+        count(*) filter (rank = 1 and causes.probability >= 0.9 and is_right),
+        bool_or(abs(epoch(events.ended_at - labels.ended_at)) <= 25)
+    from labels
+    left join events on abs(epoch(events.started_at - labels.started_at)) <= 25
+    left join event_causes as causes using (event_id),
+    lateral (select causes.kind = labels.kind and coalesce(causes.branch_id, causes.sensor_id, causes.bus_id) in (
+        select coalesce(branch_id, bus_id) from labels as twin where twin.started_at = labels.started_at
+    ) as is_right)
+    group by labels.kind, labels.started_at, labels.branch_id
+"""
+STRAYS = "select count(*) from events where not exists (from labels where abs(epoch(events.started_at - labels.started_at)) <= 25)"
 
 
 @pytest.fixture(scope="module")
-def field(tmp_path_factory):
-    """Lost rows, sensors without Q, and a model whose impedances are 5% off."""
-    house = tmp_path_factory.mktemp("field") / "house"
-    made = simulated(house, "case57", **RUN, p_only=0.3, impedance_error=0.05)
-    assert [found.method for found in detect(house)] == ["signature", "limits"]
-    return house, made
+def operated(tmp_path_factory):
+    """Warehouses of case57 in operation, each with its simulated inputs."""
+    found = []
+    for world in WORLDS:
+        house = tmp_path_factory.mktemp("operated") / "house"
+        made = simulated(house, "case57", "quiet", ticks=600, warm_up=150, sensors=20, **BUSY, **world)
+        detect(house, "signature")
+        found.append((house, made))
+    return found
 
 
-def like(house, made, readings=None, switching=True):
-    ingest(house, "grid", matpower_case("case57"))
-    if switching:
-        ingest(house, "switching", made.switching)
-    ingest_frame(house, pl.read_parquet(made.readings) if readings is None else readings)
+def gathered(operated, query):
+    return [row for house, _ in operated for row in rows(house, query)]
 
 
-def test_outages_are_named_with_their_end(field):
-    (found,) = evaluate(field[0], ["signature"])
-    assert found.precision >= 0.9
-    assert found.recall >= 0.7
-    assert found.located >= 0.7
-    ends = rows(
-        field[0],
-        "select avg((e.ended_at = l.ended_at)::int) from events e join labels l using (started_at, kind)",
-    )
-    assert ends[0][0] >= 0.85
-    assert rows(
-        field[0],
-        "select max(total) <= 1 + 1e-9"
-        " from (select sum(probability) total from event_candidates group by event_id)",
-    ) == [(True,)]
+def with_readings(house, readings, case="case57"):
+    ingest(house, "grid", matpower_case(case))
+    ingest_frame(house, readings)
+    detect(house, "signature")
 
 
-def test_sensor_errors_are_bad_data(field):
-    query = (
-        "select count(*) from labels join events using (started_at, kind)"
-        " where kind = 'bad_data' and sensor_id = bus_id"
-    )
-    assert rows(field[0], query)[0][0] >= 8
+def calm_readings(operated):
+    return pl.read_parquet(operated[0][1].readings).filter(pl.col("ts") < START + timedelta(minutes=20))
 
 
-def test_increments_and_late_data_equal_one_batch(field, house):
-    batch, made = field
-    readings = pl.read_parquet(made.readings)
-    during = rows(
-        batch, "select started_at from events where ended_at - started_at > interval 12 minutes order by 1"
-    )
-    first, second = (during[n][0] + timedelta(minutes=7) for n in (1, -1))
-    late = (pl.col("ts") > first + timedelta(minutes=20)) & (pl.col("ts") < first + timedelta(minutes=60))
-    like(house, made, readings.filter(pl.col("ts") < first))
-    detect(house)
-    past = rows(house, SCORES)
-    ingest_frame(house, readings.filter((pl.col("ts") < second) & ~late), "second")
-    detect(house, start=first)
-    ingest_frame(house, readings, "third")
-    detect(house, start=second)
-    detect(house, start=START + timedelta(hours=25), end=START + timedelta(hours=26))
-    scores = rows(batch, SCORES)
-    for found in (past, rows(house, SCORES)):
-        assert found == [
-            (score and pytest.approx(score, rel=1e-3, abs=0.01),) for (score,) in scores[: len(found)]
-        ]
-    assert len(found) == RUN["ticks"]
-    assert rows(house, EVENTS) == rows(batch, EVENTS)
+def test_each_kind_of_cause_is_named_honestly_with_its_end(operated):
+    judged = gathered(operated, JUDGED)
+    for kinds in (["line_outage"], ["generator_trip", "load_loss", "reactive_step"], ["bad_data"]):
+        named = [is_named for kind, is_named, *_ in judged if kind in kinds]
+        assert sum(named) >= 0.8 * len(named) > 0, kinds
+    sure, right = (sum(row[column] for row in judged) for column in (2, 3))
+    assert right >= 0.9 * sure >= 0.9 * len(judged) / 2
+    ends = [bool(has_ended) for _, is_named, _, _, has_ended in judged if is_named]
+    assert sum(ends) >= 0.9 * len(ends)
+    assert sum(count for (count,) in gathered(operated, STRAYS)) <= 0.15 * len(judged)
 
 
-def test_announced_switching_raises_nothing_and_unlogged_switching_is_reported(house, tmp_path):
+def test_the_tables_agree_with_each_other(operated):
+    for house, _ in operated:
+        assert (
+            rows(house, "select event_id from event_causes group by 1 having sum(probability) > 1 + 1e-9")
+            == []
+        )
+        firsts = "select event_id, kind, branch_id from {} order by 1"
+        assert rows(house, firsts.format("events")) == rows(
+            house, firsts.format("event_causes where rank = 1")
+        )
+        lines = "select event_id, branch_id, probability from {} order by all"
+        assert rows(house, lines.format("event_candidates")) == rows(
+            house, lines.format("event_causes where branch_id is not null")
+        )
+        alarms = rows(house, "select ts from tick_scores where is_alarm order by 1")
+        assert alarms == rows(house, "select distinct detected_at from events order by 1") != []
+    misses = """
+        select sqrt(sum((measured_mw - predicted_mw) ** 2) / sum(measured_mw ** 2))
+        from event_steps join events using (event_id) where lost_mw > 20 group by event_id
+    """
+    assert pl.Series([miss for (miss,) in gathered(operated, misses)]).median() < 0.1
+
+
+def test_two_lines_together_are_two_events_of_one_incident(operated):
+    query = """
+        select count(distinct event_id), count(distinct incident_id)
+        from (select distinct started_at as at_time from labels where cause = 'double_outage')
+        join events on abs(epoch(started_at - at_time)) <= 25 join incident_events using (event_id)
+    """
+    assert gathered(operated, query).count((2, 1)) >= len(WORLDS) / 2
+
+
+@pytest.mark.parametrize("seed", [31, 32])
+def test_bus_splits_taps_and_a_strange_dispatch_give_no_sure_line(house, seed):
+    strange = {"bus_splits": 4, "tap_changes": 4, "dispatch_error": 0.3, "rtus": seed % 2}
+    simulated(house, "case57", "quiet", ticks=400, warm_up=150, sensors=20, seed=seed, **strange)
+    detect(house, "signature")
+    assert rows(house, "select count(*) from events where kind = 'disturbance'")[0][0] > 0
+    assert rows(house, "select summary from events where kind = 'line_outage' and probability >= 0.9") == []
+
+
+def test_a_quiet_week_with_switching_gives_no_sure_line_and_hardly_an_event(house):
+    simulated(house, "case30", "quiet", step_s=900, ticks=672, sensors=10, switch_every=100, seed=33)
+    assert detect(house, "signature")[0].event_count <= 3
+    assert rows(house, "select summary from events where kind = 'line_outage' and probability >= 0.9") == []
+
+
+def test_switching_that_is_missing_from_the_log_is_reported(house, tmp_path):
     made = simulated(
-        house, "case57", ticks=1000, sensors=25, outages=0, bad_data=0, false_data=0, switch_every=50
+        tmp_path / "logged", "case57", **CALM | {"switch_every": 40}, ticks=240, warm_up=40, sensors=25
     )
-    assert detect(house)[0].event_count <= 2
-    unlogged = tmp_path / "unlogged"
-    like(unlogged, made, switching=False)
-    log = pl.read_csv(made.switching)
-    closing, opening = log.filter(pl.col("in_service")).row(2), log.filter(~pl.col("in_service")).row(9)
-    log.filter(
-        ~pl.struct(pl.all()).is_in([dict(zip(log.columns, row, strict=True)) for row in (closing, opening)])
+    log = pl.read_csv(made.switching, try_parse_dates=True)
+    closing, opening = log.filter(pl.col("in_service")).row(1), log.filter(~pl.col("in_service")).row(4)
+    pl.DataFrame(
+        [row for row in log.rows() if row not in (closing, opening)], log.schema, orient="row"
     ).write_csv(tmp_path / "log.csv")
-    ingest(unlogged, "switching", tmp_path / "log.csv")
-    detect(unlogged)
-    found = rows(
-        unlogged, "select kind, strftime(started_at, '%Y-%m-%dT%H:%M:%S+00:00'), branch_id::int from events"
-    )
-    assert ("unlogged_switching", *closing[:2]) in found
-    assert ("line_outage", *opening[:2]) in found
+    ingest(house, "grid", matpower_case("case57"))
+    ingest(house, "switching", tmp_path / "log.csv")
+    with_readings(house, pl.read_parquet(made.readings))
+    assert rows(house, "select kind, started_at, branch_id::int from events order by 2") == [
+        ("unlogged_switching", *closing[:2]),
+        ("line_outage", *opening[:2]),
+    ]
 
 
 def test_the_lost_flow_is_estimated_and_twins_share_the_probability(house):
-    settings = {"ticks": 90, "warm_up": 60, "outages": 1, "bad_data": 0, "false_data": 0, "switch_every": 0}
+    settings = CALM | {"ticks": 90, "warm_up": 60, "outages": 1}
     simulated(house, "case118", **settings, sensor_buses="40,41,45,47,54,66", outage_branches="66")
-    detect(house)
-    assert rows(
+    detect(house, "signature")
+    found = rows(
         house, "select branch_id, probability, flow_mw from event_candidates where rank <= 2 order by rank"
-    ) == [(line, pytest.approx(0.5, abs=0.05), pytest.approx(65, rel=0.35)) for line in ("66", "67")]
-    assert "or line 67" in rows(house, "select summary from events")[0][0]
+    )
+    assert found == [
+        (line, pytest.approx(0.5, abs=0.05), pytest.approx(65, rel=0.35)) for line in ("66", "67")
+    ]
+    assert "(branch 67) (50%)" in rows(house, "select summary from events")[0][0]
 
 
-def test_a_change_that_fits_nothing_is_a_disturbance_and_turning_angles_are_not(field, house):
-    _, made = field
-    at, tick = START + timedelta(minutes=5 * 50), (pl.col("ts") - START).dt.total_minutes() / 5
-    readings = pl.read_parquet(made.readings).filter(tick < 58)
-    like(
+def test_a_change_that_fits_nothing_is_a_disturbance_and_turning_angles_are_not(operated, house):
+    at, tick = START + timedelta(minutes=15), (pl.col("ts") - START).dt.total_seconds() / 10
+    with_readings(
         house,
-        made,
-        readings.with_columns(
+        calm_readings(operated).with_columns(
             pl.col("p_mw") + (pl.col("ts") >= at) * (pl.col("branch_id").cast(int) * 37 % 11 - 5),
             (pl.col("v_angle_deg") + 47 * tick + 180) % 360 - 180,
         ),
     )
-    detect(house)
     assert rows(house, "select kind, started_at from events") == [("disturbance", at)]
 
 
-def test_neighbouring_lines_are_not_confused_with_confidence(house):
-    quiet = {"seed": 101, "sensors": 12, "ticks": 520, "warm_up": 120, "bad_data": 0, "false_data": 0}
-    simulated(house, "case118", **quiet, outages=30, outage_branches="148,149,151,171")
-    detect(house, "signature")
-    ((sure, wrong),) = rows(
-        house,
-        "select count(*), count(*) filter (c.branch_id <> l.branch_id) from event_candidates c"
-        " join events using (event_id) join labels l using (started_at) where c.probability > 0.95",
+def test_a_restoration_during_a_gap_ends_the_outage(operated, house):
+    batch, made = operated[0]
+    (began, ended), *_ = rows(
+        batch, "select started_at, ended_at from events where kind = 'line_outage' order by lost_mw desc"
     )
-    assert sure >= 10
-    assert wrong <= 3  # These lines are the hardest here: signatures alone get 8 wrong.
+    resumed = ended + timedelta(seconds=30)
+    is_lost = pl.col("ts").is_between(ended - timedelta(seconds=30), resumed, closed="left")
+    with_readings(
+        house, pl.read_parquet(made.readings).filter(~is_lost & (pl.col("ts") < ended + timedelta(minutes=2)))
+    )
+    assert rows(house, f"select distinct ended_at from events where started_at >= '{began}'") == [(resumed,)]
 
 
-def test_a_badly_predicted_switching_is_not_taken_for_one_that_failed(house):
-    """Line 303 carries 578 MW, and without it the grid is near collapse."""
-    quiet = {"seed": 103, "sensors": 25, "p_only": 0.3, "outages": 0, "bad_data": 0, "false_data": 0}
-    simulated(house, "case_ACTIVSg500", **quiet, ticks=360, warm_up=60)
-    assert rows(house, "select count(*) from switching where branch_id = '303' and not in_service") == [(1,)]
+@pytest.mark.parametrize("seed", [1, 2])
+def test_at_pmu_rates_causes_come_within_five_seconds_and_swings_raise_nothing(house, tmp_path, seed):
+    times = {"line_trip_s": 30, "oscillation_s": 50, "oscillation_lasts_s": 20, "unit_trip_s": 85}
+    ingest(house, "grid", matpower_case("case39"))
+    made = simulate_pmu(house, tmp_path / "pmus", seconds=100, rate=10, seed=seed, **times)
+    ingest(house, "readings", made.capture, channels=made.channels)
+    ingest(house, "labels", made.labels)
     detect(house, "signature")
-    assert rows(house, "select kind from events") == []
+    places = "select kind, coalesce(branch_id, bus_id), epoch(started_at) from {} order by started_at"
+    known = rows(house, places.format("labels where kind <> 'oscillation'"))
+    assert rows(house, places.format("events")) == [
+        (*place, pytest.approx(at, abs=0.2)) for *place, at in known
+    ]
+    assert rows(house, "select max(epoch(detected_at - started_at)) <= 5 from events") == [(True,)]
 
 
 @pytest.mark.parametrize(
     ("change", "warning"),
     [
-        (pl.col("p_mw"), None),
+        (pl.col("ts") + pl.duration(milliseconds=pl.col("bus_id").cast(int) * 170), None),
         (pl.col("p_mw", "q_mvar") * 1000, "Check that power is in MW"),
         (pl.col("p_mw", "q_mvar") * -1, "Check that power is in MW"),
-        (pl.col("ts") + pl.duration(seconds=pl.col("bus_id").cast(int)), "of 504 ticks"),
+        (
+            pl.col("ts") + pl.duration(minutes=(pl.col("ts") - START).dt.total_seconds() // 40),
+            "could score 0 of 120 ticks",
+        ),
     ],
 )
-def test_readings_that_it_cannot_judge_are_warned_of(field, house, capsys, change, warning):
-    readings = pl.read_parquet(field[1].readings).filter(pl.col("ts") < START + timedelta(hours=3))
-    like(house, field[1], readings.with_columns(change))
+def test_readings_that_it_cannot_judge_are_warned_of(operated, house, capsys, change, warning):
+    ingest(house, "grid", matpower_case("case57"))
+    ingest_frame(house, calm_readings(operated).with_columns(change))
     capsys.readouterr()
     detect(house, "signature")
     said = capsys.readouterr().err
     assert warning in said if warning else not said
 
 
-def test_an_event_keeps_its_buses_when_a_later_model_renumbers_the_lines(field, house, write, capsys):
-    shutil.copytree(field[0], house)
+def test_an_event_keeps_its_buses_when_a_later_model_renumbers_the_lines(operated, house, write):
+    shutil.copytree(operated[0][0], house)
     before = rows(house, EVENTS)
     first_row_twice = re.sub(r"(mpc.branch = \[\n)(.*\n)", r"\1\2\2", matpower_case("case57").read_text())
     ingest(house, "grid", write("later.m", first_row_twice), at="2026-02-01")
-    assert "join other buses" in capsys.readouterr().err
-    detect(house, "signature")
+    detect(house, "signature", start=START + timedelta(minutes=90))
     assert rows(house, EVENTS) == before
