@@ -1,67 +1,106 @@
-"""The signature detector on simulated runs: accuracy beside DynWatch-Local, and the honesty of its probabilities."""
+"""What `signature` finds and names on simulated grids in operation, and how honest its probabilities are.
+
+The seeds here are kept for this benchmark. Develop on others, or its figures will flatter.
+"""
+
+from collections import defaultdict
 
 import numpy as np
 
 from gridhouse.pipelines.detect import detect
-from gridhouse.pipelines.evaluate import evaluate
+from gridhouse.pipelines.place import place
 from gridhouse.warehouse import connect
-from gridhouse.warehouse.connection import fetch_row
+from gridhouse.warehouse.connection import fetch_value
 
 from .measuring import print_table
-from .trials import simulated_house
+from .trials import scratch_house, sensor_subsets
 
-BUSY = {"outages": 150, "bad_data": 15, "false_data": 5}
+FIRST_SEED = 90_001
+# The grid, its number of sensors, and how they report.
 RUNS = (
-    ("case118", "field", BUSY | {"sensors": 12}),
-    ("case_ACTIVSg200", "field", BUSY | {"sensors": 15}),
-    ("case_ACTIVSg500", "field", BUSY | {"sensors": 25, "p_only": 0.3}),
-    ("case1354pegase", "field", BUSY | {"sensors": 40, "impedance_error": 0.05}),
-    ("case2383wp", "field", BUSY | {"sensors": 60}),
-    ("case2383wp", "dynwatch", {"sensors": 40}),
+    ("case118", 15, {}),
+    ("case_ACTIVSg200", 20, {"rtus": 1}),
+    ("case_ACTIVSg500", 30, {"rtus": 0.5, "dispatch_error": 0.3}),
 )
-_CANDIDATES = """
-    select c.probability, coalesce(c.branch_id = labels.branch_id, false)
-    from event_candidates as c join events using (event_id)
-    left join labels on labels.kind = 'line_outage' and labels.started_at = events.started_at
+SCENARIO = {
+    "ticks": 2400,
+    "warm_up": 300,
+    "outages": 24,
+    "double_outages": 5,
+    "generator_trips": 8,
+    "load_losses": 8,
+    "reactive_steps": 8,
+    "bad_data": 5,
+    "bus_splits": 4,
+    "tap_changes": 4,
+}
+_BANDS = ((0.05, 0.35), (0.35, 0.65), (0.65, 0.9), (0.9, 2))
+# One row for each possible cause of each event, with the label that began with it, if any.
+_JUDGED = """
+    select
+        events.event_id, events.kind as event_kind, causes.kind, rank, causes.probability,
+        labels.cause, labels.started_at, coalesce(labels.branch_id, labels.bus_id) as place,
+        coalesce(labels.kind = causes.kind and place = coalesce(causes.branch_id, causes.sensor_id, causes.bus_id), false)
+            as is_right
+    from events
+    join event_causes as causes using (event_id)
+    full join labels on abs(epoch(events.started_at - labels.started_at)) <= 25
 """
-_BAD_DATA = """
-    select count(event_id), count(*) from labels
-    left join events on events.kind = 'bad_data' and sensor_id = bus_id and events.started_at = labels.started_at
-    where labels.kind = 'bad_data'
+_BY_LABEL = f"""
+    select cause, count(event_id) > 0, bool_or(is_right and rank = 1) is true, bool_or(is_right and rank <= 3) is true,
+        bool_or(kind = 'line_outage' and probability >= 0.9) is true
+    from ({_JUDGED}) where cause is not null group by cause, started_at, place
 """
+_BY_CAUSE = f"""
+    select kind, probability, bool_or(is_right) from ({_JUDGED})
+    where kind <> 'disturbance' group by event_id, rank, kind, probability
+"""
+_STRAYS = f"select count(distinct event_id) from ({_JUDGED}) where cause is null"
 
 
 def main() -> None:
-    rows, quiet_rows, candidates = [], [], []
-    for seed, (case, protocol, settings) in enumerate(RUNS, 101):
-        name = ", ".join([case, protocol, *(f"{k} {v}" for k, v in settings.items() if k not in BUSY)])
-        with simulated_house(case, protocol, seed=seed, **settings) as house:
-            for method in ("signature", "dynwatch-local"):
-                detect(house, method)
-            ours, peer = evaluate(house, ["signature", "dynwatch-local"])
-            db = connect(house)
-            candidates += db.execute(_CANDIDATES).fetchall()
-            bad = "{} of {}".format(*fetch_row(db, _BAD_DATA))
-            rows.append(
-                [name, ours.f_measure, peer.f_measure, ours.precision, ours.recall, ours.located, bad]
-            )
-        quiet = settings | {"ticks": 1000, "outages": 0, "bad_data": 0, "false_data": 0}
-        with simulated_house(case, protocol, seed=seed, **quiet) as house:
+    labels, causes, strays = defaultdict(list), defaultdict(list), defaultdict(int)
+    for seed, (case, count, reporting) in enumerate(RUNS, FIRST_SEED):
+        with scratch_house(case) as house:
+            chosen = {
+                one.method: list(one.bus_ids)
+                for one in place(house, count, outages=300, normal=60, seed=seed)
+            }
+        subsets = {"random": chosen["random"], "placed": chosen["signature"]}
+        houses = sensor_subsets(
+            case, "operations", list(subsets.values()), seed=seed, **SCENARIO, **reporting
+        )
+        for sensors, house in zip(subsets, houses, strict=True):
             detect(house, "signature")
-            counts = fetch_row(
-                connect(house), "select count(*) filter (kind = 'line_outage'), count(*) from events"
-            )
-            quiet_rows.append([name, *counts])
+            with connect(house) as db:
+                for cause, *outcome in db.execute(_BY_LABEL).fetchall():
+                    labels[cause, sensors].append(outcome)
+                for kind, *outcome in db.execute(_BY_CAUSE).fetchall():
+                    causes[kind, sensors].append(outcome)
+                strays[sensors] += fetch_value(db, _STRAYS)
     print_table(
-        ["Run", "F", "F of dynwatch-local", "Precision", "Recall", "Line named first", "Bad data found"], rows
+        [
+            "Cause",
+            "Sensors",
+            "Planted",
+            "Found",
+            "Named first",
+            "In the top 3",
+            "Called a line at 90% or more",
+        ],
+        ([*key, len(own), *np.sum(own, axis=0)] for key, own in sorted(labels.items())),
     )
-    print_table(["1,000 ticks with switching and no outage", "line_outage events", "All events"], quiet_rows)
-    stated, right = np.array(candidates, float).T
-    bands = [
-        (stated >= low) & (stated < high)
-        for low, high in ((0.05, 0.35), (0.35, 0.65), (0.65, 0.85), (0.85, 0.95), (0.95, 2))
-    ]
     print_table(
-        ["Mean stated probability", "Share right", "Candidates"],
-        ([stated[b].mean(), right[b].mean(), b.sum()] for b in bands),
+        [
+            "Kind stated",
+            "Sensors",
+            *(f"Right, of those given {low:.0%} to {min(high, 1):.0%}" for low, high in _BANDS),
+        ],
+        ([*key, *(_right(own, *band) for band in _BANDS)] for key, own in sorted(causes.items())),
     )
+    print_table(["Sensors", "Events that began with nothing planted"], strays.items())
+
+
+def _right(causes: list[list[float]], low: float, high: float) -> str:
+    within = [is_right for probability, is_right in causes if low <= probability < high]
+    return f"{sum(within)} of {len(within)}"

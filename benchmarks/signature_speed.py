@@ -1,46 +1,52 @@
-"""The signature detector's pace with 200 sensors on case9241pegase, beside the pace of the readings."""
+"""The pace of `detect --method signature` with 200 sensors on case9241pegase, beside that of `gridwatch`."""
 
-import time
+import os
+from pathlib import Path
 
-from gridhouse.pipelines.detect.flows.power_stream import PowerReader
-from gridhouse.pipelines.detect.signature.frames import read_frames
-from gridhouse.pipelines.detect.signature.job import Settings
-from gridhouse.udfs.signature.memory import Memory
-from gridhouse.udfs.signature.tracker import Tracker
-from gridhouse.warehouse import Warehouse, connect
-from gridhouse.warehouse.grids import StoredGrids
-from gridhouse.warehouse.period import ALWAYS
-from gridhouse.warehouse.snapshot import Snapshot
+import numpy as np
+import polars as pl
 
-from .measuring import print_table
-from .trials import simulated_house
+from gridhouse.pipelines.ingest import ingest
+from gridhouse.pipelines.simulate.grid import simulate_grid
 
-QUIET = {"sensors": 200, "outages": 0, "bad_data": 0, "false_data": 0, "switch_every": 0}
-LEARNING_TICKS = 600  # By then the factors are cached, and the window of quiet ticks is full.
+from .measuring import in_own_process, print_table
+from .trials import scratch_house
+
+CASE = os.environ.get("GRIDHOUSE_CASE", "case9241pegase")  # A smaller one makes a quick trial.
+SOLVED_TICKS = 240
+# The name, the seconds from one reading to the next, and how many there are.
+RUNS = (("Every 5 minutes", 300, 8_640), ("30 a second", 1 / 30, 54_000))
+_FILE_TICKS = 6_000
+_SETUP = "from gridhouse.pipelines.detect import detect\nimport gridhouse.pipelines.detect.signature"
+
+
+def load_long_run(house: Path, solved: pl.DataFrame, step_s: float, ticks: int) -> None:
+    """Solving a power flow for every tick would take an hour. So solved ticks are drawn again, with new meter noise."""
+    random, terminals = np.random.default_rng(0), len(solved) // SOLVED_TICKS
+    for first in range(0, ticks, _FILE_TICKS):
+        tick = np.arange(first, min(first + _FILE_TICKS, ticks))
+        rows = solved[
+            (random.integers(SOLVED_TICKS, size=(len(tick), 1)) * terminals + np.arange(terminals)).ravel()
+        ]
+        elapsed = pl.Series(np.repeat(tick * step_s * 1e6, terminals).round().astype("timedelta64[us]"))
+        noisy = (pl.col(name) * random.normal(1, 0.001, len(rows)) for name in ("p_mw", "q_mvar"))
+        path = house.parent / f"{first}.parquet"
+        rows.with_columns(*noisy, ts=elapsed + solved["ts"][0]).write_parquet(path)
+        ingest(house, "readings", path)
 
 
 def main() -> None:
+    with scratch_house(CASE) as house:
+        made = simulate_grid(house, house.parent / "inputs", "quiet", ticks=SOLVED_TICKS, sensors=200)
+        solved = pl.read_parquet(made.readings)
     rows = []
-    for name, step_s, ticks in (("30 a second", 1 / 30, 3600), ("Every 5 minutes", 300, 1200)):
-        with simulated_house("case9241pegase", "field", step_s=step_s, ticks=ticks, **QUIET) as house:
-            db, settings = connect(house), Settings()
-            grids, reader = StoredGrids(db), PowerReader(db, Snapshot.latest(Warehouse.open(house)))
-            tracker = Tracker(Memory(), grids.model, settings.window, settings.threshold)
-            clock, findings = [time.perf_counter()], set()
-            for frames in read_frames(reader, grids, ALWAYS):
-                for tick in tracker.follow(frames):
-                    clock.append(time.perf_counter())
-                    findings |= {(finding.kind, finding.started_us) for finding in tick.findings}
-        pace = (ticks - LEARNING_TICKS) / (clock[-1] - clock[LEARNING_TICKS])
-        rows.append([name, ticks, clock[LEARNING_TICKS] - clock[0], pace, pace * step_s, len(findings)])
+    for name, step_s, ticks in RUNS:
+        with scratch_house(CASE) as house:
+            load_long_run(house, solved, step_s, ticks)
+            for method in ("signature", "gridwatch"):
+                cost = in_own_process(f"detect({str(house)!r}, {method!r})", _SETUP)
+                pace = ticks / cost.seconds
+                rows.append([name, method, ticks, cost.seconds, pace, pace * step_s, cost.peak_mb])
     print_table(
-        [
-            "Readings",
-            "Ticks",
-            f"First {LEARNING_TICKS}, s",
-            "Then ticks a second",
-            "× real time",
-            "False events",
-        ],
-        rows,
+        ["Readings", "Method", "Times read", "Seconds", "Times a second", "× real time", "Peak MB"], rows
     )

@@ -51,7 +51,8 @@ _CAUSES = (
     "select event_id, generate_subscripts(causes, 1) as rank, unnest(causes, recursive := true) from _found"
 )
 _LINES = f"""
-    select event_id, row_number() over (partition by event_id order by rank) as rank, branch_id, probability, power as flow_mw
+    select event_id, row_number() over (partition by event_id order by rank) as rank,
+        branch_id, probability, power as flow_mw
     from ({_CAUSES}) where branch_id is not null
 """
 
@@ -78,7 +79,8 @@ def store_findings(run: Run, findings: Collection[Finding], period: Period) -> N
         {"period_end": period.end},
     )
     run.db.execute(
-        f"create or replace temp table _outdated as select event_id from events where method = '{METHOD}' and {period.condition('detected_at')}"
+        f"create or replace temp table _outdated as select event_id from events"
+        f" where method = '{METHOD}' and {period.condition('detected_at')}"
         " union select event_id from _found where len(steps) > 0"
     )
     run.delete("event_steps", "event_id in (from _outdated)")

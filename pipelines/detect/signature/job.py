@@ -92,14 +92,14 @@ class _Results:
             np.isnan(self._flow_ratio) or self._ticks - self._scored > max(self._scored, 2 * LEAST_HISTORY)
         ):
             warn(
-                f"signature could score {self._scored:,} of {self._ticks:,} ticks. It needs {LEAST_HISTORY} ticks to learn "
-                "from, few gaps, and readings with a bus_id and branch_id of the grid model. "
+                f"signature could score {self._scored:,} of {self._ticks:,} ticks. It needs about a dozen "
+                "to learn from, few gaps, and readings with a bus_id and branch_id of the grid model. "
                 "Otherwise use --method gridwatch."
             )
         elif self._scored and not 0.1 < self._flow_ratio < 10:
             warn(
-                f"The flows read are about {self._flow_ratio:.3g} times the grid model's, so signature's events will be "
-                "wrong. Check that power is in MW, and positive from the bus into the branch."
+                f"The flows read are about {self._flow_ratio:.3g} times the grid model's, so signature's "
+                "events will be wrong. Check that power is in MW, and positive from the bus into the branch."
             )
 
     def _follow(self, found: Found, steps: list[Step]) -> None:

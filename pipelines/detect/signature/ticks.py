@@ -33,7 +33,8 @@ _SAMPLE = """
     group by sensor_id, terminal
 """
 _SINGLE_READINGS = """
-    select sensor_id, terminal, epoch_us(ts) as ts_us, p_mw * if(phase is null, 1, 3) as p, q_mvar * if(phase is null, 1, 3) as q
+    select sensor_id, terminal, epoch_us(ts) as ts_us,
+        p_mw * if(phase is null, 1, 3) as p, q_mvar * if(phase is null, 1, 3) as q
     from {} where list_contains($sensors, sensor_id) order by ts
 """
 

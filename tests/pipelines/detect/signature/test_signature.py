@@ -45,7 +45,10 @@ JUDGED = """
     ) as is_right)
     group by labels.kind, labels.started_at, labels.branch_id
 """
-STRAYS = "select count(*) from events where not exists (from labels where abs(epoch(events.started_at - labels.started_at)) <= 25)"
+STRAYS = """
+    select count(*) from events
+    where not exists (from labels where abs(epoch(events.started_at - labels.started_at)) <= 25)
+"""
 
 
 @pytest.fixture(scope="module")

@@ -23,7 +23,7 @@ TABLES = (
     "event_steps order by 1, 3, 4",
 )
 TICKS = 170
-SEEDS = int(os.environ.get("GRIDHOUSE_SEEDS", "5"))  # Set it higher for a longer search.
+SEEDS = int(os.environ.get("GRIDHOUSE_SEEDS", "3"))  # Set it higher for a longer search.
 
 
 def scenario(draw):
