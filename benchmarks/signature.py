@@ -38,9 +38,9 @@ _BANDS = ((0.05, 0.35), (0.35, 0.65), (0.65, 0.9), (0.9, 2))
 # One row for each possible cause of each event, with the label that began with it, if any.
 _JUDGED = """
     select
-        events.event_id, events.kind as event_kind, causes.kind, rank, causes.probability,
+        events.event_id, causes.kind, rank, causes.probability,
         labels.cause, labels.started_at, coalesce(labels.branch_id, labels.bus_id) as place,
-        coalesce(labels.kind = causes.kind and place = coalesce(causes.branch_id, causes.sensor_id, causes.bus_id), false)
+        (labels.kind = causes.kind and place = coalesce(causes.branch_id, causes.sensor_id, causes.bus_id)) is true
             as is_right
     from events
     join event_causes as causes using (event_id)

@@ -21,28 +21,22 @@ def _fields(texts: str, numbers: str) -> list[tuple[str, pa.DataType]]:
     ]
 
 
+_CAUSE = pa.struct(_fields("kind branch_id bus_id sensor_id", "probability power"))
+_STEP = pa.struct(
+    _fields("sensor_id terminal branch_id", "measured_mw predicted_mw measured_mvar predicted_mvar")
+)
 _FINDINGS = pa.schema(
     [
         *((name, _TIME) for name in ("started_us", "detected_us", "ended_us")),
         *_fields("model_id sensor_id", "score largest_mw"),
         ("position", pa.int32()),
-        ("causes", pa.list_(pa.struct(_fields("kind branch_id bus_id sensor_id", "probability power")))),
-        (
-            "steps",
-            pa.list_(
-                pa.struct(
-                    _fields(
-                        "sensor_id terminal branch_id",
-                        "measured_mw predicted_mw measured_mvar predicted_mvar",
-                    )
-                )
-            ),
-        ),
+        ("causes", pa.list_(_CAUSE)),
+        ("steps", pa.list_(_STEP)),
     ]
 )
 _SCORES = """
-    select ts, $method as method, scores.score, found.sensor_id, causes[1].branch_id as branch_id, causes[1].kind as detector,
-        found.score is not null as is_alarm
+    select ts, $method as method, scores.score, found.sensor_id,
+        causes[1].branch_id as branch_id, causes[1].kind as detector, found.score is not null as is_alarm
     from _scores as scores
     left join (from _findings where position = 0) as found on found.detected_us = ts
     order by ts
