@@ -13,7 +13,13 @@ from .settings import require, require_one_of
 
 _LONGEST_DAYS = 100_000
 _RECORD_PARTS = ("waveform_blocks", "waveform_channels", "waveform_status_changes", "waveform_times")
-_EVENT_PARTS = ("event_candidates", "event_causes", "event_steps", "fault_measurements", "waveform_contributions")
+_EVENT_PARTS = (
+    "event_candidates",
+    "event_causes",
+    "event_steps",
+    "fault_measurements",
+    "waveform_contributions",
+)
 _REFUSALS = {
     "switching": "today's topology rests on all of it. Leave it out",
     **dict.fromkeys(_RECORD_PARTS, "it goes with its records. Name records"),
