@@ -31,6 +31,10 @@ def grid(
             metavar="SHARE", help="The share of sensors that report by exception, on their own clocks."
         ),
     ] = None,
+    named: Annotated[
+        bool,
+        typer.Option("--named", help="Also write them as a historian's tags, and as logs that name lines."),
+    ] = False,
     seed: Seed = 0,
     settings: Assignments = None,
     scheduler: Scheduler = None,
@@ -49,4 +53,8 @@ def grid(
         "rtus": rtus,
         "seed": seed,
     }
-    print(simulate_grid(context.obj, folder, protocol, scheduler=scheduler, **given | assigned(settings)))
+    print(
+        simulate_grid(
+            context.obj, folder, protocol, scheduler=scheduler, named=named, **given | assigned(settings)
+        )
+    )

@@ -18,6 +18,7 @@ from ...common.progress import track
 from ...common.settings import build_settings, require_one_of
 from ...common.workers import spread
 from .metering import Meters
+from .named_files import terminal_tags, write_named
 from .plan import Plan
 from .reporting import SCHEMA, Reporter
 from .scenario import PROTOCOLS, Scenario
@@ -51,9 +52,13 @@ def simulate_grid(
     protocol: str = "field",
     *,
     scheduler: str | None = None,
+    named: bool = False,
     **settings: Any,
 ) -> Simulated:
-    """Simulate the warehouse's current grid model into files in `folder`. The warehouse is not changed."""
+    """Simulate the warehouse's current grid model into files in `folder`. The warehouse is not changed.
+
+    With `named`, they are also written as a tag export and as logs by name, and the result points to those.
+    """
     require_one_of(protocol, PROTOCOLS, "protocol")
     given = {name: value for name, value in settings.items() if value is not None}
     scenario = build_settings(Scenario, PROTOCOLS[protocol] | given, "simulate grid")
@@ -67,6 +72,7 @@ def simulate_grid(
                 map(names.branch, scenario.outage_branches),
             )
             scenario = replace(scenario, sensor_buses=tuple(buses), outage_branches=tuple(branches))
+        tags = terminal_tags(db) if named else None
         plan = Plan(network, scenario)
     paths = [Path(folder) / name for name in ("readings.parquet", "switching.csv", "labels.csv")]
     chunks = [
@@ -83,6 +89,8 @@ def simulate_grid(
             writer.write_table(table)
             rows += table.num_rows
     _write_logs(plan, start, paths[1], paths[2])
+    if tags is not None:
+        paths = write_named(tags, *paths)
     return Simulated(paths[0], paths[1], paths[2], rows, dict(plan.redrawn))
 
 
