@@ -18,6 +18,7 @@ from .loads import Loads
 from .scenario import Scenario
 
 _DRAWS = 200
+_PLANNED_DROP_PU = 0.05  # The most that planned switching may lower any bus's voltage.
 _TAP_STEP = 0.0125  # A usual tap changer's.
 _VOLTAGE_STEP_PU = (0.01, 0.03)  # Capacitor banks are sized to move their bus by about this much,
 _LARGEST_BANK_MVAR = 150  # and few are larger than this.
@@ -114,7 +115,7 @@ class Plan:
         """Draw places for the cause until the grid holds together and solves at the ticks `tried_at`."""
         states = {self.at(tick) for tick in tried_at}
         opened = {branch for state in states for i in state if i.cause in OPENINGS for branch in i.branches}
-        for _ in range(_DRAWS):
+        for draw in range(_DRAWS):
             incident = self._draw(random, Incident(cause, span.start, span.stop))
             if incident is None or opened.intersection(incident.branches):
                 continue
@@ -122,12 +123,25 @@ class Plan:
                 self.redrawn["split the grid"] += 1
             elif not self._converges(tried_at, incident):
                 self.redrawn["did not converge"] += 1
+            # On a weak grid every switching may do so, and the later draws then take what there is.
+            elif cause == "switching" and draw < _DRAWS // 4 and self._lowers_voltage(tried_at, incident):
+                self.redrawn["lowered a voltage too far"] += 1
             else:
                 self.incidents.append(incident)
                 return
         raise GridhouseError(
             f"None of {_DRAWS} places drawn for a {cause.replace('_', ' ')} leaves the grid whole and solvable. "
             "A small or radial grid may have none: set that count, or switch_every, to 0."
+        )
+
+    def _lowers_voltage(self, ticks: Sequence[int], switching: Incident) -> bool:
+        """Whether a planner would refuse it. The papers' protocols, which have no reactive limits, take any line."""
+        if self.network.reactive_range is None:
+            return False
+        states = ((self.solve(t, self.at(t))[1], self.solve(t, (*self.at(t), switching))[1]) for t in ticks)
+        return any(
+            before is not None and after is not None and (abs(before) - abs(after)).max() > _PLANNED_DROP_PU
+            for before, after in states
         )
 
     def _converges(self, ticks: Sequence[int], *added: Incident) -> bool:

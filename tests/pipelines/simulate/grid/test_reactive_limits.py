@@ -50,3 +50,10 @@ def test_a_power_flow_recovers_from_voltages_that_are_no_guide():
     angles[network.references] = np.angle(network.voltage[network.references])
     scrambled = replace(network, voltage=np.exp(1j * angles))
     assert abs(AcFlow(scrambled).solve() - AcFlow(network).solve()).max() < 1e-7
+
+
+def test_planned_switching_spares_the_lines_that_hold_a_voltage_up():
+    plan = Plan(network_of("case57"), Scenario(ticks=40, switch_every=1, outages=0))
+    assert plan.redrawn["lowered a voltage too far"]
+    for tick in range(40):
+        assert (abs(plan.solve(tick, ())[1]) - abs(plan.solve(tick, plan.at(tick))[1])).max() <= 0.05
