@@ -67,7 +67,7 @@ SCENES = {
 
 
 def shifted(row, scene):
-    offset = at(scene * HOUR) - at(0)
+    offset = at(scene * 48 * HOUR) - at(0)
     times = {name: row[name] and row[name] + offset for name in ("started_at", "detected_at", "ended_at")}
     ids = {name: f"{scene:02}:{row[name]}" for name in ("event_id", "same_as_event_id") if name in row}
     return row | times | ids

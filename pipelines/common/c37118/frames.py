@@ -91,10 +91,12 @@ class FrameSplitter:
             frame = data[at : at + size]
             # The CRC of a frame, taken over its own CRC too, is zero.
             if size and len(frame) == size and not crc_hqx(frame, _CRC_START):
-                frames.append(frame)
                 self._idcodes.add(frame[4:6])
-                self._is_in_step = True
-                at += size
+                self._is_in_step, opening = True, frame[:6]
+                while len(frame) == size and frame[:6] == opening and not crc_hqx(frame, _CRC_START):
+                    frames.append(frame)  # Most frames are like the one before, and need no other check.
+                    at += size
+                    frame = data[at : at + size]
             else:
                 self.damaged += self._is_in_step or bool(size and self._idcodes)
                 self._is_in_step = False

@@ -2,6 +2,8 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from itertools import groupby, repeat
+from operator import itemgetter
 
 from .configuration import (
     FIRST_PART,
@@ -32,13 +34,18 @@ class _Stream:
     def fits(self, frame: bytes) -> bool:
         return self.configuration is not None and len(frame) == self.configuration.frame_bytes
 
-    def is_in_doubt(self, frame: bytes) -> bool:
-        """The 2005 standard raises the flag at a change, and that of 2011 lowers it then. Either may be meant."""
-        if not self.configuration or len(frame) != self.configuration.frame_bytes:
+    def doubts(self, frames: list[bytes]) -> bool:
+        """Whether these frames, of one size, may have another layout. If not, their flags are noted.
+
+        The 2005 standard raises a station's flag at a change, and that of 2011 lowers it then.
+        """
+        if not self.configuration or not self.fits(frames[0]):
             return True
-        flags = bytes(map(frame.__getitem__, self.configuration.block_starts)).translate(_CHANGE_BIT)
-        earlier, self.change_flags = self.change_flags, flags
-        return earlier is not None and earlier != flags
+        stats = set(map(itemgetter(*self.configuration.block_starts, 0), frames))  # With 0, always a tuple.
+        flags = {bytes(stat).translate(_CHANGE_BIT) for stat in stats} | ({self.change_flags} - {None})
+        if len(flags) == 1:
+            (self.change_flags,) = flags
+        return len(flags) > 1
 
     @property
     def has_waited_enough(self) -> bool:
@@ -82,13 +89,17 @@ class Receiver:
     def receive(self, chunk: bytes, ends_frame: bool = False) -> list[Paired]:
         """`ends_frame` says that no frame goes on beyond this chunk, as with a datagram."""
         paired: list[Paired] = []
-        for frame in self._splitter.split(chunk, ends_frame):
-            kind, idcode = kind_of(frame), idcode_of(frame)
-            stream = self._streams.get(idcode) or self._streams.setdefault(idcode, _Stream())
-            if kind == Kind.DATA:
-                self._take_data(stream, frame, paired)
+        for opening, alike in groupby(self._splitter.split(chunk, ends_frame), itemgetter(slice(6))):
+            kind, frames = kind_of(opening), list(alike)
+            stream = self._streams.setdefault(idcode_of(opening), _Stream())
+            if kind == Kind.DATA and stream.configuration and not stream.held and not stream.doubts(frames):
+                paired += zip(repeat(stream.configuration), frames)
+            elif kind == Kind.DATA:
+                for frame in frames:
+                    self._take_data(stream, frame, paired)
             elif kind in (Kind.CFG_2, Kind.CFG_3):  # CFG-1 says what a device could send, not what it does.
-                self._take_configuration(stream, frame, paired)
+                for frame in frames:
+                    self._take_configuration(stream, frame, paired)
         return paired
 
     def finish(self) -> list[Paired]:
@@ -99,9 +110,10 @@ class Receiver:
         return paired
 
     def _take_data(self, stream: _Stream, frame: bytes, paired: list[Paired]) -> None:
-        if not (stream.is_in_doubt(frame) or stream.held) and stream.configuration:
+        if not (stream.doubts([frame]) or stream.held) and stream.configuration:
             paired.append((stream.configuration, frame))
             return
+        stream.change_flags = None  # The next frame's flags are the ones to compare with.
         stream.held.append(frame)
         if stream.has_waited_enough:
             self._release(stream, paired, None if stream.fits(stream.held[0]) else 1)

@@ -116,4 +116,5 @@ def _merge_events(run: Run, period: Period) -> None:
         since = min(since, earliest.astimezone(UTC) if earliest else since) - LONGEST_PAUSE
     look_at(run, "_excursions", run.snapshot.scan("limit_excursions", Period(since)))
     run.delete("events", f"{_EXCURSIONS} and {reaches}")
-    run.append("events", f"from ({model.step('detect/limit_events')}) where {reaches}")
+    if run.snapshot.files("limit_excursions", Period(since)):
+        run.append("events", f"from ({model.step('detect/limit_events')}) where {reaches}")

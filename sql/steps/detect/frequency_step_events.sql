@@ -28,7 +28,7 @@ select
         ),
         format(': frequency {} by {:,.0f} mHz to {:.3f} Hz', if(is_fall, 'fell', 'rose'), 1000 * abs(nadir_hz - before_hz), nadir_hz),
         format(', at up to {:,.0f} mHz/s', 1000 * abs(rocof_hz_per_s)),
-        if(sensor_count > 1, format(', first at sensor {}.', sensor_id), format(', as sensor {} alone saw it.', sensor_id))
+        format(if(sensor_count > 1, ', first at {}.', ', as {} alone saw it.'), sensor_label(sensor_id))
     ) as summary
 from sized
 order by started_at;

@@ -48,7 +48,10 @@ faulted as (
 ),
 
 judged as (
-    select merged.* replace (coalesce(shown_at, detected_at) as detected_at), shown_at is not null as is_faulted
+    select
+        merged.* replace (coalesce(shown_at, detected_at) as detected_at),
+        shown_at is not null as is_faulted,
+        sensor_label(sensor_id) as sensor
     from merged
     left join faulted using (sensor_id, rule, started_at)
 )
@@ -73,12 +76,12 @@ select
     if(rule in ('frequency', 'rocof'), null, abs(1 - peak)) as depth_pu,
     concat(
         case
-            when is_faulted then format('A fault at or near sensor {} took its voltage to zero while others sagged', sensor_id)
-            when is_silence then format('Sensor {} read exactly zero, having lost its supply or its signal', sensor_id)
-            when rule = 'interruption' then format('The supply at sensor {} was interrupted', sensor_id)
-            when rule = 'frequency' then format('Frequency at sensor {} reached {:.2f} Hz', sensor_id, peak)
-            when rule = 'rocof' then format('Frequency at sensor {} changed by {:+.2f} Hz/s', sensor_id, peak)
-            else format('Voltage at sensor {} {} to {:.0f}% of normal', sensor_id, if(rule = 'sag', 'sagged', 'rose'), 100 * peak)
+            when is_faulted then format('A fault at or near {} took its voltage to zero while others sagged', sensor)
+            when is_silence then capitalised(sensor) || ' read exactly zero, having lost its supply or its signal'
+            when rule = 'interruption' then format('The supply at {} was interrupted', sensor)
+            when rule = 'frequency' then format('Frequency at {} reached {:.2f} Hz', sensor, peak)
+            when rule = 'rocof' then format('Frequency at {} changed by {:+.2f} Hz/s', sensor, peak)
+            else format('Voltage at {} {} to {:.0f}% of normal', sensor, if(rule = 'sag', 'sagged', 'rose'), 100 * peak)
         end,
         if(len(phase_list) in (1, 2), ' on phase' || if(len(phase_list) = 2, 's ', ' ') || listed(phase_list), ''),
         coalesce(', for ' || spoken_duration(epoch(ended_at - started_at)), if(rule = 'rocof', '', ', with no recovery seen')),

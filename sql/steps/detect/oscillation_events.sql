@@ -19,7 +19,7 @@ sources as (
     from oscillation_sources as source
     left join branches using (branch_id)
     left join named_buses as near on near.bus_id = source.bus_id
-    left join named_buses as far on far.bus_id = if(from_bus_id = source.bus_id, to_bus_id, from_bus_id) and near.label is not null
+    left join named_buses as far on far.bus_id = if(from_bus_id = near.bus_id, to_bus_id, from_bus_id) and near.bus_id is not null
 ),
 
 described as (
@@ -38,7 +38,7 @@ described as (
         if(
             quantity in ('p_mw', 'i_a', 'i_pu') and named_branches.label is not null,
             'on ' || named_branches.label,
-            'at sensor ' || found.sensor_id
+            'at ' || sensor_label(found.sensor_id)
         ) as place
     from _found as found
     left join oscillation_shapes as shape using (event_id, sensor_id, terminal)

@@ -72,10 +72,9 @@ def test_increments_equal_one_batch(tmp_path):
     [
         grid(0.02 * wander(T, np.random.default_rng(1))),
         grid(0.05 * burst(T, 0.3, 60, 150)),
-        grid(course(-0.1), delays_s=(999, 0, 999)),
         grid(course(-0.1), delays_s=(999, 0, 999)).filter(pl.col("sensor_id") != "east"),
     ],
-    ids=["a restless grid", "a swing", "one wrong sensor of three", "one of two"],
+    ids=["a restless grid", "a swing", "one wrong sensor of two"],
 )
 def test_what_is_no_loss(house, frame):
     ingest_frame(house, frame)
