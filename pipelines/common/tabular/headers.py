@@ -101,7 +101,7 @@ def _likeliest_names(rows: Sequence[Row], recognised: Recognised) -> int:
         return known.index(max(known))
     filled = [sum(map(bool, row)) for row in rows]
     enough = max(0.6 * max(filled), min(max(filled), 2))
-    width = max(statistics.multimode(filled))
+    width = min(statistics.multimode(filled))
     full = [
         at
         for at, row in enumerate(rows)
