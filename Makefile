@@ -22,6 +22,7 @@ bench: $(DEV_INSTALLED)
 
 docs: $(INSTALLED)
 	$(BIN)/python -m gridhouse.warehouse.reference > docs/tables.md
+	$(BIN)/python -m gridhouse.api.reference > docs/api.md
 	$(BIN)/python -c "from gridhouse.cli import main, reference; print(reference.reference_page(), end='')" > docs/commands.md
 
 $(BIN)/pip:

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import gridhouse.cli.main  # noqa: F401  It adds the commands.
+from gridhouse.api import reference as api_reference
 from gridhouse.cli import reference as command_reference
 from gridhouse.pipelines.nightly.config import read_config
 from gridhouse.warehouse import connect
@@ -53,6 +54,7 @@ def beside_demo(demo_house, tmp_path):
 
 
 def test_generated_pages_are_current():
+    assert PAGES[ROOT / "docs/api.md"] == api_reference.reference_page(), "Run make docs."
     assert PAGES[ROOT / "docs/tables.md"] == table_reference.reference_page(), "Run make docs."
     assert PAGES[ROOT / "docs/commands.md"] == command_reference.reference_page(), "Run make docs."
 

@@ -20,11 +20,12 @@ from ...warehouse.grids import StoredGrids
 from ...warehouse.period import Period, to_microseconds
 from ...warehouse.run import Run
 from ..common.grid_names import GridNames
+from ..common.printing import Readable
 from ..common.settings import build_settings, require
 from .stored_angles import StoredAngles, stored_angles
 
 _MOST_CELLS = 30_000_000  # Of readable buses by branches.
-_RIVALS = 5
+_RIVALS = 5  # The most answers that are stored.
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Settings(Search):
 
 
 @dataclass(frozen=True)
-class Located:
+class Located(Readable):
     """The rows that went to `locate_reads` and `locate_answers`."""
 
     ts: datetime

@@ -12,10 +12,13 @@ from .paper import fits_noise
 
 # A line's transfer, as a share of that of its opening: its prior, mean and spread when only its reactance changes.
 _PARTIAL = (0.05, 0.4, 0.5)
-_FURTHER_LINE = 0.1
+_FURTHER_LINE = 0.1  # The prior odds that one more line changed at the same time.
+# Sets of lines are too many to list, so the likeliest few are each extended by their likeliest few lines.
 _BEAM = 6
 _EXTENSIONS = 8
-_RIVALS = 48
+_RIVALS = (
+    48  # The explanations that the next bus is chosen to tell apart. The rest hold next to no probability.
+)
 
 
 @dataclass(frozen=True)

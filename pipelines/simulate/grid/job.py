@@ -14,6 +14,7 @@ from ....warehouse.grids import StoredGrids
 from ....warehouse.period import to_microseconds
 from ...common.drafts import written_whole
 from ...common.grid_names import GridNames
+from ...common.printing import Readable
 from ...common.progress import track
 from ...common.settings import build_settings, require_one_of
 from ...common.workers import spread
@@ -27,7 +28,7 @@ _CHUNK_TICKS = 120
 
 
 @dataclass(frozen=True)
-class Simulated:
+class Simulated(Readable):
     readings: Path
     switching: Path
     labels: Path
