@@ -18,9 +18,7 @@ def waveforms(
     ] = None,
     start: Annotated[
         str | None,
-        typer.Option(
-            metavar="TIME", help="Time zero of a CSV record in seconds, or a COMTRADE record's true start."
-        ),
+        typer.Option(metavar="TIME", help="Time zero of a CSV record, or of a COMTRADE one with a bad date."),
     ] = None,
     **options: Any,
 ) -> None:

@@ -8,7 +8,7 @@ from ..arrays import FloatArray, IntArray
 from ..grid.lodf import DcFlow
 from ..grid.network import Network
 
-_FIT_BUSES = 300  # Fitting the noise costs the cube of this, and its two variances need no more.
+_FIT_BUSES = 300  # Fitting the noise costs the cube of this, and its three variances need no more.
 
 
 class AngleModel:

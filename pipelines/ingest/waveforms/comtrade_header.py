@@ -109,6 +109,12 @@ def parse_header(
     for cells, lines.number in analog_lines:
         analogs.append(_analog(lines, cells, data_type))
     stated, fraction = start or (None, "")
+    if stated and given_start and not _is_unset_clock(stated):
+        # One command may load CSV records, which need --start, beside COMTRADE records that do not.
+        warn(
+            f"{name}: its header's start, {stated}, stands. --start replaces only a date that cannot be right."
+        )
+        given_start = None
     started_at = given_start or (stated and stated.replace(tzinfo=zone))
     assert started_at  # `_times` refuses a header that leaves neither.
     if stated and given_start:
@@ -147,6 +153,11 @@ def _times(
             "Write it like 31/03/2026,17:00:00.000000, or give the record's start with --start.",
         )
     return start, _time(",".join(lines.cells("the trigger time")), order)
+
+
+def _is_unset_clock(moment: datetime) -> bool:
+    """A recorder that has lost its time starts again from 1970, 1980 or 2000. COMTRADE dates from 1991."""
+    return moment.year < 1991 or (moment.year, moment.month) == (2000, 1)
 
 
 def _only(lines: _Lines, what: str) -> str:

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 from comtrade_files import Spec
+from grids import rows
 from waveform_signals import as_csv, query, steady
 
 from gridhouse.pipelines.detect import detect
@@ -134,3 +135,13 @@ def test_a_change_of_rate_and_a_part_of_rms_values_raise_nothing(house, tmp_path
         spec.write(tmp_path / "in" / f"{name}.cfg")
     ingest(house, "waveforms", tmp_path / "in")
     assert [(found.method, found.worst) for found in detect(house)] == [("cycle", [])]
+
+
+def test_a_start_replaces_an_unset_clock_and_leaves_a_sound_date(house, tmp_path):
+    dates = {"unset": "01/01/1970,00:12:00", "sound": "02/03/2026,10:00:00"}
+    paths = [Spec(ROWS, start=date).write(tmp_path / f"{name}.cfg") for name, date in dates.items()]
+    ingest(house, "waveforms", paths, start="2026-05-01T12:00Z")
+    assert rows(house, "select record_id, month(started_at) from records order by 1") == [
+        ("sound", 3),
+        ("unset", 5),
+    ]
