@@ -72,7 +72,7 @@ def add_by_key(run: Run, name: str, file: DataFile) -> Counts:
 
 def note_partial_rows(run: Run, name: str, given: DataFile, filled: DataFile) -> None:
     """For a loader that fills a staged file's gaps from stored rows, so that `undo` can tell the two apart."""
-    if run.load_id != UNTRACED and _nulls(run, given) != _nulls(run, filled):
+    if run.load_id != UNTRACED and value_counts(run, [given]) != value_counts(run, [filled]):
         stored, key = run.snapshot.scan(name, given.period), model.tables()[name].key
         run.append(
             history.side(name, history.PARTIAL),
@@ -80,8 +80,12 @@ def note_partial_rows(run: Run, name: str, given: DataFile, filled: DataFile) ->
         )
 
 
-def _nulls(run: Run, file: DataFile) -> dict[str, int]:
-    query = f"select path_in_schema, sum(stats_null_count) from parquet_metadata({file_literal(file.path)}) group by 1"
+def value_counts(run: Run, files: list[DataFile]) -> dict[str, int | None]:
+    """How many values each column holds, by the files' own statistics. None where they do not say."""
+    query = f"""
+        select path_in_schema, if(count(stats_null_count) = count(*), sum(num_values - stats_null_count), null)
+        from parquet_metadata([{", ".join(file_literal(file.path) for file in files)}]) group by 1
+    """
     return dict(run.db.execute(query).fetchall())
 
 

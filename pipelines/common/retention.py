@@ -13,17 +13,16 @@ from .settings import require, require_one_of
 
 _LONGEST_DAYS = 100_000
 _RECORD_PARTS = ("waveform_blocks", "waveform_channels", "waveform_status_changes", "waveform_times")
-_EVENT_PARTS = (
-    "event_candidates",
-    "event_causes",
-    "event_steps",
-    "fault_measurements",
-    "waveform_contributions",
+# The tables of an event's details. A verdict outlives its event.
+EVENT_PARTS = tuple(
+    name
+    for name, table in model.tables().items()
+    if "event_id" in table.key and name not in ("events", "verdicts")
 )
 _REFUSALS = {
     "switching": "today's topology rests on all of it. Leave it out",
     **dict.fromkeys(_RECORD_PARTS, "it goes with its records. Name records"),
-    **dict.fromkeys(_EVENT_PARTS, "it goes with its events. Name events"),
+    **dict.fromkeys(EVENT_PARTS, "it goes with its events. Name events"),
 }
 
 
@@ -72,5 +71,5 @@ def expiries(warehouse: Warehouse, days: dict[str, int], now: datetime) -> Itera
             yield from (Expiry(part, old) for part in _RECORD_PARTS)
         if name == "events":
             of_old_events = f"event_id in (select event_id from events where {old.condition('started_at')})"
-            yield from (Expiry(part, ALWAYS, of_old_events) for part in _EVENT_PARTS)
+            yield from (Expiry(part, ALWAYS, of_old_events) for part in EVENT_PARTS)
         yield Expiry(name, old)

@@ -10,13 +10,12 @@ from ...warehouse.commit import catalog_deferred, rehearsal, start_run
 from ...warehouse.errors import described
 from ...warehouse.period import ALWAYS, Period, hull, united
 from ...warehouse.run import Run
-from ..common.retention import kept_period
+from ..common.retention import EVENT_PARTS, kept_period
 from ..common.settings import setting_names
 from ..common.writers import tables_written
 from .job import Detection, run_method
 from .methods import METHODS, method_settings
 
-EVENT_PARTS = tuple(name for name, table in model.tables().items() if "event_id" in table.key[:-1])
 _EARLIER_RUNS = """
     select run_id, job, settings from runs
     where job in ('detect ' || $method, 'discard ' || $method) and status = 'succeeded' order by run_id

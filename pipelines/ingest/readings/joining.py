@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 
 from ....warehouse.connection import fetch_value
+from ....warehouse.data_files import DataFile
 from ....warehouse.quoting import parquet_scan
 from ....warehouse.run import Run
-from ....warehouse.upsert import Counts, note_partial_rows
+from ....warehouse.upsert import Counts, note_partial_rows, value_counts
 from ...common import tabular
 from ...common.tabular import Staged
 from .power import MEASURES, PHASORS, phasor_power
@@ -25,7 +26,8 @@ class StagedChannels(Staged):
 
 def store_channels(run: Run, staged: StagedChannels) -> Counts:
     """A row that only adds to a stored reading corrects nothing, and counts as merged."""
-    if not (staged.file.rows and run.snapshot.files("readings", staged.file.period)):
+    near = run.snapshot.files("readings", staged.file.period) if staged.file.rows else []
+    if not near or _fills_the_same_columns(run, staged, near):
         return tabular.store(run, staged)
     stored = run.snapshot.scan("readings", staged.file.period)
     joined = run.stage("readings", _beside_stored(staged, stored))
@@ -40,6 +42,18 @@ def store_channels(run: Run, staged: StagedChannels) -> Counts:
         f" join {stored} as old using (ts, sensor_id, terminal) where {keeps} and ({adds})",
     )
     return tabular.store(run, replace(staged, file=joined)) + Counts(corrected=-extended, merged=extended)
+
+
+def _fills_the_same_columns(run: Run, staged: StagedChannels, near: list[DataFile]) -> bool:
+    """Then there is no gap to fill on either side, as when one system's exports overlap, and the join is spared."""
+    new, old = value_counts(run, [staged.file]), value_counts(run, near)
+    both_full = (staged.file.rows, sum(file.rows for file in near))
+    full = {name for name in _JOINED if (new.get(name, 0), old.get(name, 0)) == both_full}
+    empty = {name for name in _JOINED if (new.get(name, 0), old.get(name, 0)) == (0, 0)}
+    powers_are_plain = all(
+        name in staged.measured if name in full else "i_angle_deg" in empty for name in _POWERS
+    )
+    return full | empty == set(_JOINED) and powers_are_plain
 
 
 def _beside_stored(staged: StagedChannels, stored: str) -> str:
