@@ -89,7 +89,7 @@ def run_method(
     with start_run(house, f"detect {name}", asdict(settings) | asdict(period)) as run:
         kept = period if period.start else period & kept_period(run, METHODS[name].source)
         require(bool(kept), "`maintain --keep` has removed the data of that period. Give a later --to.")
-        return _score(run, name, [kept], settings, scheduler)
+        return score_periods(run, name, [kept], settings, scheduler)
 
 
 def catch_up(
@@ -107,10 +107,12 @@ def catch_up(
         bounds = kept_period(run, source) & Period(None, until)
         periods = (period & bounds for period in pending_periods(run, name, settings, resettled_from))
         due = [period for period in periods if period and run.snapshot.files(source, period)]
-        return _score(run, name, due, settings, scheduler) if due else None
+        return score_periods(run, name, due, settings, scheduler) if due else None
 
 
-def _score(run: Run, name: str, periods: list[Period], settings: Any, scheduler: str | None) -> Detection:
+def score_periods(
+    run: Run, name: str, periods: list[Period], settings: Any, scheduler: str | None
+) -> Detection:
     if lacking := METHODS[name].lacks(run.db):
         raise GridhouseError(f"{name} needs {' and '.join(lacking)}. Load that with `gridhouse ingest`.")
     run.scheduler, run.settings["scored"] = scheduler, list(map(astuple, periods))

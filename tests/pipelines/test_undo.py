@@ -14,8 +14,10 @@ from gridhouse.pipelines.detect import detect
 from gridhouse.pipelines.ingest import ingest
 from gridhouse.pipelines.maintain import maintain
 from gridhouse.pipelines.nightly.inbox import Inbox
+from gridhouse.pipelines.simulate.feeder import Scenario, simulate_feeder
+from gridhouse.pipelines.simulate.meters import Fleet, simulate_meters
 from gridhouse.pipelines.undo import recompute, undo
-from gridhouse.warehouse import GridhouseError, Warehouse
+from gridhouse.warehouse import GridhouseError, Warehouse, connect
 from gridhouse.warehouse.commit import writer_lock
 
 READINGS = "select minute(ts), p_mw, q_mvar from readings order by 1"
@@ -32,7 +34,8 @@ def readings_csv(values, columns="p_mw"):
 
 
 def content(house, *tables):
-    return [rows(house, f"from {table} order by all") for table in tables]
+    with connect(house, " ".join(tables)) as db:
+        return [db.execute(f"from {table} order by all").fetchall() for table in tables]
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("GRIDHOUSE_SEEDS", 1))))
@@ -115,6 +118,27 @@ def test_results_are_computed_again_and_go_with_the_last_of_their_data(house, tm
     assert not str(recompute(house))
     assert undo(house).reworked.discarded == ["gridwatch"]
     assert content(house, "events", "tick_scores") == [[], []]
+
+
+def test_findings_go_with_their_record_or_their_days_while_other_data_stay(house, tmp_path):
+    feeder = simulate_feeder(tmp_path / "feeder", Scenario(("quiet", "fault"), laterals=1))
+    quiet, fault = sorted(feeder.records.glob("*.cfg"))
+    logs = pl.read_parquet(simulate_meters(tmp_path / "meters", Fleet(12, 10, "2026-01-05", 1, 0, 0)).events)
+    is_early = pl.col("ts") < START + timedelta(days=7)
+    logs.filter(is_early).write_parquet(early := tmp_path / "early.parquet")
+    logs.filter(~is_early).write_parquet(late := tmp_path / "late.parquet")
+    tables = ("events", "waveform_contributions", "meter_transactions", "meter_day_scores", "meter_habits")
+    for kind, method, right, wrong in (
+        ("waveforms", "cycle", quiet, fault),
+        ("meter-events", "itemsets", early, late),
+    ):
+        states = []
+        for path in (right, wrong):
+            ingest(house, kind, path)
+            detect(house, method)
+            states.append(content(house, *tables))
+        undo(house)
+        assert content(house, *tables) == states[0] != states[1]
 
 
 def test_a_model_stays_while_another_load_needs_it_and_the_topology_follows(house, write):
