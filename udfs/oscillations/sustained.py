@@ -40,10 +40,11 @@ def steady_lines(window: FloatArray, rate: int, floors: FloatArray) -> list[Line
     spectra = amplitude_spectrum(window[lively], int(top) + 2 + _SIDE_BINS[-1])
     rows, bins = _prominent_peaks(spectra, floors[lively], min(round(top), spectra.shape[1] - 2))
     lines, taken = [], []
-    for index in np.argsort(-spectra[rows, bins] / floors[lively][rows], kind="stable"):
-        if len(taken) < _MOST_LINES and all(abs(bins[index] - other) > 2 for other in taken):
-            taken.append(bins[index])
-            channel, cycles = int(lively[rows[index]]), _between_bins(spectra[rows[index]], bins[index])
+    order = np.argsort(-spectra[rows, bins] / floors[lively][rows], kind="stable")
+    for row, peak in zip(rows[order].tolist(), bins[order].tolist(), strict=True):
+        if len(taken) < _MOST_LINES and all(abs(peak - other) > 2 for other in taken):
+            taken.append(peak)
+            channel, cycles = int(lively[row]), _between_bins(spectra[row], peak)
             hz = cycles / window_s
             amplitude = float(abs(phasor_at(window[channel], rate, hz)))
             is_in_band = _FEWEST_CYCLES <= cycles <= top

@@ -95,7 +95,7 @@ class _Channels:
 def _distinct_channels(frames: Frames) -> list[tuple[int, str]]:
     """A sensor's terminals repeat its frequency, and the voltage of their bus and phase."""
     chosen: dict[tuple[object, ...], tuple[int, str]] = {}
-    has = {name: ~np.isnan(values).all(axis=1) for name, values in frames.values.items()}
+    has = {name: np.asarray(np.isfinite(values).any(axis=1)) for name, values in frames.values.items()}
     for number, terminal in enumerate(frames.terminals):
         sharers = {
             _FLOWS: terminal.terminal,
