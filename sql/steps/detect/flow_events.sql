@@ -133,8 +133,8 @@ select
         ' on ' || coalesce(label, 'branch ' || branch_id),
         if(branch_id is null and terminal in ('A', 'B', 'C'), ' on phase ' || terminal, null),
         format(
-            ' at sensor {} {} from {} to {} {}; ',
-            sensor_id,
+            ' at {} {} from {} to {} {}; ',
+            sensor_label(sensor_id),
             case when flow_before * furthest < 0 then 'reversed' when abs(furthest) > abs(flow_before) then 'rose' else 'fell' end,
             -- A sign only gives the direction, which matters when it changes.
             spoken_power(if(flow_before * furthest < 0, flow_before, abs(flow_before))),

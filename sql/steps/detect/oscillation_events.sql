@@ -12,9 +12,9 @@ sources as (
         event_id,
         if(source.terminal is null, source.bus_id, null) as bus_id,
         case
-            when source.terminal is null then 'at or behind ' || coalesce(near.label, 'sensor ' || sensor_id)
+            when source.terminal is null then 'at or behind ' || coalesce(near.label, sensor_label(sensor_id))
             when far.label is not null then format('at or beyond {}, as seen from {}', far.label, near.label)
-            else format('beyond terminal {} of sensor {}', source.terminal, sensor_id)
+            else format('beyond terminal {} of {}', source.terminal, sensor_label(sensor_id))
         end as side
     from oscillation_sources as source
     left join branches using (branch_id)

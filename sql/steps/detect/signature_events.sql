@@ -23,7 +23,7 @@ named as (
             when 'generator_trip' then 'a generator at ' || bus_labels.label
             when 'load_loss' then 'load at ' || bus_labels.label
             when 'reactive_step' then 'a capacitor or reactor at ' || bus_labels.label
-            when 'bad_data' then 'an error in sensor ' || sensor_id
+            when 'bad_data' then 'an error in ' || sensor_label(sensor_id)
             when 'disturbance' then 'something else'
             else branch_labels.label
         end as subject,
@@ -90,11 +90,11 @@ select
             format('{} switched, {} about {} Mvar, {}.',
                 capitalised(subject), if(best.power > 0, 'adding', 'taking away'), size, odds)
         when 'bad_data' then
-            format('Sensor {} jumped by up to {} MW in a way that the grid cannot explain: a faulty sensor or false data, {}.',
-                sensor_id, size, odds)
+            format('{} jumped by up to {} MW in a way that the grid cannot explain: a faulty sensor or false data, {}.',
+                capitalised(sensor_label(sensor_id)), size, odds)
         else
             format('Flows near {} changed by up to {} MW in a way that fits no one line, generator, load or sensor{}.',
-                coalesce(place, 'sensor ' || sensor_id), size, coalesce(alternatives, ''))
+                coalesce(place, sensor_label(sensor_id)), size, coalesce(alternatives, ''))
     end as summary,
     causes,
     steps

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ from .layout import Layout, lay_out
 
 SUFFIX = ".c37"
 _PIECE_BYTES = 16 << 20  # About a million rows.
+_TYPICAL_AFTER = timedelta(seconds=30)  # A live stream's batches are too short to give typical flows.
 _FREQUENCY_RANGE = 0.25  # Of the nominal. No PMU measures further off, so such a value is a filler.
 
 
@@ -53,7 +55,10 @@ def stage_capture(run: Run, path: Path, options: Options) -> Staged:
         warn(f"{path.name}: some {doubt}.")
     whole = _concatenated(run, files)
     file, counts = one_row_per_key(run, "readings", whole)
-    check_against_model(run, path.name, file, [t for layout in layouts.values() for t in layout.terminals])
+    start, end = file.period.start, file.period.end
+    if start and end and end - start >= _TYPICAL_AFTER:
+        terminals = [terminal for layout in layouts.values() for terminal in layout.terminals]
+        check_against_model(run, path.name, file, terminals)
     return Staged("readings", file, counts + Counts(unused=row_count - whole.rows))
 
 
