@@ -39,7 +39,7 @@ def stage_capture(run: Run, path: Path, options: Options) -> Staged:
     for configuration, frames in _pieces(path, receiver):
         if configuration not in layouts:
             layouts[configuration] = lay_out(run, path.name, configuration, options, mapped)
-        values = _screened(configuration, decode(configuration, frames), doubts)
+        values = _screened(configuration, decode(configuration, frames), options, doubts)
         rows = layouts[configuration].rows(values, options.rate)
         run.db.register("_frames", rows)
         files.append(run.stage("readings", _readings()))
@@ -76,16 +76,22 @@ def _pieces(path: Path, receiver: Receiver) -> Iterator[tuple[Configuration, lis
     yield from by_configuration(receiver.finish())
 
 
-def _screened(configuration: Configuration, values: Measurements, doubts: Counter[str]) -> Measurements:
+def _screened(
+    configuration: Configuration, values: Measurements, options: Options, doubts: Counter[str]
+) -> Measurements:
     """The values without impossible frequencies. What is wrong with them is added to `doubts`."""
     nominal_hz = np.array([station.nominal_hz for station in configuration.stations])
-    is_impossible = abs(values.frequency_hz / nominal_hz - 1) > _FREQUENCY_RANGE
+    frequency_hz = values.frequency_hz
+    if options.nominal_hz:  # Some devices send a float that is the deviation, as an integer would be.
+        is_deviation = abs(frequency_hz) < _FREQUENCY_RANGE * options.nominal_hz
+        frequency_hz = frequency_hz + is_deviation * options.nominal_hz
+    is_impossible = abs(frequency_hz / nominal_hz - 1) > _FREQUENCY_RANGE
     doubts["are marked invalid, and were left out"] += int((~values.is_valid).sum())
     doubts["have no synchronised clock, so their angles were left out"] += int(
         (values.is_valid & ~values.is_synchronised).sum()
     )
     doubts["give a frequency far from the nominal, which was left out"] += int(is_impossible.sum())
-    return replace(values, frequency_hz=np.where(is_impossible, np.nan, values.frequency_hz))
+    return replace(values, frequency_hz=np.where(is_impossible, np.nan, frequency_hz))
 
 
 def _readings() -> str:

@@ -44,6 +44,13 @@ def test_a_change_of_configuration_and_a_file_in_several_pieces(house, write, mo
     )
 
 
+def test_a_frequency_sent_as_a_deviation_needs_its_nominal(house, write):
+    capture = write("a.c37", configuration(Pmu()) + data(0, Pmu().block(PHASORS, -0.25)))
+    for options, expected in (({}, None), ({"nominal_hz": 50}, 49.75)):
+        ingest(house, "readings", capture, **options)
+        assert rows(house, "select frequency_hz from readings") == [(expected,)]
+
+
 def test_a_channels_file_ties_phasors_to_the_grid(house, write):
     ingest(house, "grid", write("case.m", case_text([(1, 2, 0.1), (1, 3, 0.1)])))
     pmu = Pmu(phasors=("Busbar", "I north", "I south", "I spare"), components=(1, 1, 1, 1))
