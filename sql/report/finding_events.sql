@@ -12,7 +12,7 @@ join events using (event_id)
 left join verdicts using (event_id)
 left join (select branch_id as labelled_id, label from branches) on labelled_id = verdicts.branch_id
 where incident_events.incident_id in $incident_ids
-qualify rank <= 7 or row_number() over (
-    partition by incident_events.incident_id, events.kind, events.method, verdicts.verdict order by rank
+qualify position <= 7 or row_number() over (
+    partition by incident_events.incident_id, events.kind, events.method, verdicts.verdict order by position
 ) = 1
-order by incident_events.incident_id, rank
+order by incident_events.incident_id, position

@@ -12,7 +12,7 @@ found as (
 ),
 
 members as (
-    select incident_id, rank, event_id, method, started_at
+    select incident_id, position, event_id, method, started_at
     from incident_events
     join events using (event_id)
     semi join found using (incident_id)

@@ -1,4 +1,4 @@
--- One row: an event's place in an incident. `rank` 1 is the event that explains most.
+-- One row: an event's place in an incident. `position` 1 is the event that explains most.
 -- Each event follows the best explanation near it, and an incident is all that lead back to one event.
 create view incident_events as
 with recursive ranked as (
@@ -116,6 +116,6 @@ select
     event_key('incident', first_value(event_id) over (partition by root order by detected_at, event_id), null::timestamptz)
         as incident_id,
     event_id,
-    (row_number() over (partition by root order by precedence))::integer as rank
+    (row_number() over (partition by root order by precedence))::integer as position
 from chains
 join ranked using (precedence);

@@ -4,14 +4,14 @@
 -- A well-damped ringdown with no other event is none: grids swing like that at every switching.
 create view incidents as
 with members as (
-    select incident_events.incident_id, rank, events.*, verdicts.verdict
+    select incident_events.incident_id, position, events.*, verdicts.verdict
     from incident_events
     join events using (event_id)
     left join verdicts using (event_id)
 ),
 
 leads as (
-    select * from members where rank = 1
+    select * from members where position = 1
 ),
 
 gathered as (
@@ -19,16 +19,16 @@ gathered as (
         incident_id,
         min(members.detected_at) as detected_at,
         -- Alarms that ran before an explained event do not move its onset.
-        min(members.started_at) filter (members.kind <> 'disturbance' or members.rank = 1) as started_at,
+        min(members.started_at) filter (members.kind <> 'disturbance' or members.position = 1) as started_at,
         -- Two lines that tripped together are out until both are back.
         bool_or(members.ended_at is null) filter (is_like_lead) as is_open,
         max(members.ended_at) filter (is_like_lead) as ended_at,
         -- A method that explains an event knows its severity better than one that only saw a change.
         min(list_position(['high', 'medium', 'low'], members.severity)) filter (
-            leads.kind = 'disturbance' or members.kind <> 'disturbance' and leads.kind <> 'bad_data' or members.rank = 1
+            leads.kind = 'disturbance' or members.kind <> 'disturbance' and leads.kind <> 'bad_data' or members.position = 1
         ) as urgency,
-        list(members.summary order by members.rank) filter (
-            members.rank > 1 and (
+        list(members.summary order by members.position) filter (
+            members.position > 1 and (
                 is_like_lead and members.kind = 'line_outage'
                 or members.kind = 'fault' and leads.kind <> 'fault'
                 or members.detector = 'ringdown' and members.severity <> 'low'

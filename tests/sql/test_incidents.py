@@ -9,7 +9,9 @@ from gridhouse.pipelines.verdicts import verdict
 from gridhouse.pipelines.watch.ledger import Ledger
 from gridhouse.warehouse import Warehouse
 
-GROUPS = "select string_agg(event_id, ' ' order by rank) from incident_events group by incident_id order by 1"
+GROUPS = (
+    "select string_agg(event_id, ' ' order by position) from incident_events group by incident_id order by 1"
+)
 HOUR = 3600
 
 
@@ -116,7 +118,7 @@ def test_every_event_is_in_one_incident_whose_lead_is_its_own(house):
     assert rows(house, "select count(*), count(distinct event_id) from incident_events") == [(600, 600)]
     whole = """
         select sum(event_count), count(*) = count(distinct incident_id),
-            bool_and(rank = 1), count(started_at) = count(*)
+            bool_and(position = 1), count(started_at) = count(*)
         from incidents left join incident_events using (incident_id, event_id)
     """
     assert rows(house, whole) == [(600, True, True, True)]

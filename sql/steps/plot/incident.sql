@@ -15,4 +15,4 @@ from incident_events
 semi join named using (incident_id)
 join incidents using (incident_id)
 join events on events.event_id = incident_events.event_id
-order by incident_events.event_id <> $id, rank;
+order by incident_events.event_id <> $id, position;

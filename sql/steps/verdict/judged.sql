@@ -4,7 +4,7 @@
 with present as (
     select
         event_id, method, kind, started_at, ended_at, branch_id, sensor_id, record_id, location, bus_id, incident_id,
-        detected_at, rank
+        detected_at, position
     from events
     join incident_events using (event_id)
     where $id in (event_id, incident_id)
@@ -20,6 +20,6 @@ dropped as (
 
 select
     *,
-    row_number() over (order by rank nulls last, not is_cause(kind), event_id) = 1 as leads,
-    leads or (kind = 'line_outage' and rank is not null) as speaks_for_it
+    row_number() over (order by position nulls last, not is_cause(kind), event_id) = 1 as leads,
+    leads or (kind = 'line_outage' and position is not null) as speaks_for_it
 from (select * from present union all by name select * from dropped);

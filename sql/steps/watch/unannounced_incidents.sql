@@ -3,8 +3,8 @@
 with fresh as (
     select
         incident_id,
-        list(event_id order by rank desc) filter (is_fresh) as fresh_event_ids,
-        bool_or(is_fresh and rank = 1) as is_news,
+        list(event_id order by position desc) filter (is_fresh) as fresh_event_ids,
+        bool_or(is_fresh and position = 1) as is_news,
         not bool_and(is_fresh) as is_update
     from (select *, event_id not in (select event_id from _announced) as is_fresh from incident_events)
     group by incident_id
