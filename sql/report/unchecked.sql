@@ -7,7 +7,23 @@ with flows as (
 ),
 
 scored as (
-    select ts from tick_scores where ts >= $start and ts < $end and method in $flow_methods and score is not null
+    select method, ts, epoch_us(ts) - epoch_us(lag(ts) over (partition by method order by ts)) as step_us
+    from tick_scores
+    where ts >= $start and ts < $end and method in $flow_methods and score is not null
+),
+
+paces as (
+    select method, coalesce(quantile_disc(step_us, 0.9), 1) as usual_step_us from scored group by method
+),
+
+-- Sensors on their own clocks are scored together at the next tick.
+checked as (
+    select paces.method, sum(readings) as readings
+    from flows
+    cross join paces
+    asof join scored on scored.method = paces.method and scored.ts >= flows.ts
+    where epoch_us(scored.ts) - epoch_us(flows.ts) < usual_step_us
+    group by paces.method
 ),
 
 analyses as (
@@ -19,8 +35,7 @@ analyses as (
 )
 
 select
-    (select coalesce(sum(readings), 0) from flows semi join scored using (ts)) / (select sum(readings) from flows)
-        as flows_scored_share,
+    (select coalesce(max(readings), 0) from checked) / (select sum(readings) from flows) as flows_scored_share,
     (
         select listed(list_sort(list_distinct(list(parse_filename(path)))))
         from data_changes

@@ -20,11 +20,16 @@ _LONGEST_NAME = 18
 
 
 def draw_grid(
-    branches: list[Row], suspects: list[str], witnesses: list[str], suspect_buses: Sequence[str] = ()
+    branches: list[Row],
+    suspects: list[str],
+    witnesses: list[str],
+    suspect_buses: Sequence[str] = (),
+    opened_too: Sequence[str] = (),
 ) -> Drawing | None:
     """`suspects` are lines and `witnesses` are sensors' buses. The ways from the centre to them are drawn.
 
     The centre is the first of `suspect_buses`, or else of the lines, or else of the witnesses.
+    Lines in `opened_too` are no rivals of the centre: they opened with it.
     """
     ends = {row["branch_id"]: (row["from_bus_id"], row["to_bus_id"]) for row in branches}
     about = {row[f"{end}_id"]: row.get(end) or {} for row in branches for end in ("from_bus", "to_bus")}
@@ -32,7 +37,10 @@ def draw_grid(
     centre = [*ends.get(line, [])] if line else [*suspect_buses, *witnesses][:1]
     if not centre or centre[0] not in about:
         return None
-    rivals = [*(bus for other in suspects[:3] for bus in ends.get(other, ())), *suspect_buses[1:3]]
+    rivals = [
+        *(bus for other in (*opened_too, *suspects[:3]) for bus in ends.get(other, ())),
+        *suspect_buses[1:3],
+    ]
     buses = _chosen_buses(list(ends.values()), centre, witnesses[:_WITNESSES] + rivals)
     numbers = {bus: number for number, bus in enumerate(buses)}
     drawn = [row for row in branches if set(ends[row["branch_id"]]) <= numbers.keys()][:_MOST_BRANCHES]
@@ -45,7 +53,13 @@ def draw_grid(
         one, other = sorted((places[end][0], places[end][1]) for end in pair)
         shifted = _side_by_side(one, other, circuits[one, other])
         circuits[one, other] += 1
-        links.append(Link(*shifted, _label(row, f"line {row['branch_id']}"), _line_role(row, line, suspects)))
+        links.append(
+            Link(
+                *shifted,
+                _label(row, f"line {row['branch_id']}"),
+                _line_role(row, [line, *opened_too], suspects),
+            )
+        )
     roles = dict.fromkeys(suspect_buses, "rival") | dict.fromkeys(witnesses, "witness")
     for bus in centre:
         roles[bus] = "suspect" if suspect_buses else roles.get(bus, "end")
@@ -56,7 +70,9 @@ def draw_grid(
     # Labels are given out from the centre, then to the buses that play a part.
     nodes = nodes[: len(centre)] + sorted(nodes[len(centre) :], key=lambda node: not node.role)
     height_px = round(_NARROWEST_PX / ASPECT) if projection else _HEIGHT_PX
-    subject = next((link.hint for link in links if link.role == "suspect"), nodes[0].hint)
+    subject = next(
+        (_label(row, f"line {line}") for row in branches if row["branch_id"] == line), nodes[0].hint
+    )
     return Drawing(
         f"The grid around {subject}" + ("" if projection else ", not to scale"),
         labelled(nodes, _NARROWEST_PX, height_px),
@@ -86,9 +102,11 @@ def _side_by_side(start: Point, end: Point, circuit: int) -> tuple[Point, Point]
     return first, last
 
 
-def _line_role(branch: Row, centre: str | None, suspects: list[str]) -> str:
+def _line_role(branch: Row, accused: list[str | None], suspects: list[str]) -> str:
+    if branch["branch_id"] in accused:
+        return "suspect"
     if branch["branch_id"] in suspects:
-        return "suspect" if branch["branch_id"] == centre else "rival"
+        return "rival"
     return "open" if branch["is_open"] else ""
 
 

@@ -41,13 +41,15 @@ def likely_causes(reader: Reader, event: Row) -> Answer:
 
 
 def largest_steps(reader: Reader, event: Row) -> tuple[str, Answer]:
-    """In active or in reactive power, whichever moved more. The name of that column of `readings` comes first."""
+    """In active or reactive power, whichever the cause moves more, with the name of that column of `readings`."""
 
     def steps(unit: str) -> Answer:
         columns = {side: Code(f"{side}_{unit.lower()}") for side in ("measured", "predicted")}
         return reader.ask("steps", None, event_id=event["event_id"], **columns)
 
+    def size(answer: Answer) -> tuple[float, ...]:
+        sides = ("predicted", "measured")
+        return tuple(max((abs(row[side] or 0) for row in answer.rows), default=-1) for side in sides)
+
     found = {quantity: steps(unit) for quantity, unit in UNITS.items()}
-    return max(
-        found.items(), key=lambda pair: max((abs(row["measured"]) for row in pair[1].rows), default=-1)
-    )
+    return max(found.items(), key=lambda pair: size(pair[1]))

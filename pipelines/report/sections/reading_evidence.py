@@ -162,4 +162,6 @@ def _add_grid(
         line, bus = (lines[0], None) if lines and not buses else (None, (buses + seen_at)[0])
         answer = reader.ask("grid_nearby", onset=event["started_at"], branch_id=line, bus_id=bus)
         if answer.rows:
-            evidence.grid = draw_grid(evidence.rows(answer), lines, seen_at, buses)
+            others = reader.ask("opened_together", event_id=event["event_id"]).rows if line else []
+            opened_too = [row["branch_id"] for row in others]
+            evidence.grid = draw_grid(evidence.rows(answer), lines, seen_at, buses, opened_too)

@@ -64,6 +64,7 @@ def page(tmp_path_factory):
             event("unit", 30, kind="generator_trip", severity="high", **seen | {"bus_id": "2"}),
             event("dip", 30, "limits", "frequency", **seen),
             event("line", 60, **seen | {"branch_id": "3"}),
+            event("twin", 60.01, **seen | {"branch_id": "1"}),
             event("capacitor", 90, kind="reactive_step", **seen | {"bus_id": "5"}),
             event("mystery", 120, kind="disturbance", **seen),
             event("far", 150, "limits", "load_loss", **seen | {"detector": "frequency_step"}),
@@ -123,7 +124,10 @@ def test_each_kind_is_shown_in_the_quantity_that_it_moves(page):
 
 def test_an_event_of_an_earlier_release_keeps_its_candidates(page):
     assert "(branch 3) Line outage 90% 7.0 MW" in words(article(page, "line"))
-    assert "suspected line" in words(article(page, "line"))
+
+
+def test_two_lines_that_opened_together_are_both_marked(page):
+    assert sorted(re.findall(r'<line class="suspect".*?branch (\d)', article(page, "line"))) == ["1", "3"]
 
 
 @pytest.mark.parametrize("width", [1200, 360])

@@ -388,3 +388,17 @@ def test_a_night_is_not_quiet_if_the_feed_died_in_it(house):
     detect(house, "gridwatch")
     assert "A quiet night" in read(house, "2026-01-05")
     assert words(read(house), "attention").startswith("1 sensor sent nothing after 00:05. No new event")
+
+
+def test_sensors_on_their_own_clocks_count_as_checked_and_are_drawn_at_their_own_pace(house):
+    late = pl.duration(milliseconds=pl.col("branch_id").cast(int) + 20_000)
+    ingest_frame(house, steady(t150=60).with_columns(pl.col("ts") + late))
+    ticks = [
+        {"ts": START + n * MINUTE, "method": "signature", "is_alarm": False, "score": 0.0} for n in range(201)
+    ]
+    store(house, tick_scores=ticks[:101], events=[event("step", 150, kind="disturbance", sensor_id="7")])
+    page = read(house)
+    assert "Only 50% of the power readings" in words(page)
+    assert "02:20 02:30 02:40 02:50" in words(page, "evidence")
+    store(house, tick_scores=ticks[101:])
+    assert "of the power readings" not in words(read(house))
