@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import BoolArray, FloatArray, IntArray
 from ..grid.network import Network
+from .clock import Clock
 from .evidence import Cause
 from .response import Response
 
@@ -42,22 +43,15 @@ _PAIRED_LINES = 6  # Pairs are tried of these best lines with their neighbours.
 
 
 class Causes:
-    """`chance` is the prior that something happened, and `minutes` the time over which the step is measured."""
+    """`before` and `change` are the step's, and `noise` is each channel's own standard deviation."""
 
     def __init__(
-        self,
-        response: Response,
-        before: FloatArray,
-        change: FloatArray,
-        noise: FloatArray,
-        chance: float,
-        minutes: float,
+        self, response: Response, before: FloatArray, change: FloatArray, noise: FloatArray, clock: Clock
     ) -> None:
         self._response, self._network, self._meters = response, response.network, response.meters
-        self._before, self._change, self._chance = np.nan_to_num(before), change, chance
-        self._ramp = float(
-            np.clip(0.05 * minutes, 0.01, 0.1)
-        )  # A quick unit moves 5% of its output a minute.
+        self._before, self._change, self._chance = np.nan_to_num(before), change, clock.event_prior
+        # A quick unit moves 5% of its output a minute.
+        self._ramp = float(np.clip(0.05 * clock.stride * clock.tick_us / 60e6, 0.01, 0.1))
         # A line whose own meter still shows a flow has not opened.
         flows = abs(before + change) > 0.1 * abs(before) + 5 * noise
         self._flowing = set(self._meters.branch[flows & (self._meters.quantity == "p")].tolist())
@@ -102,6 +96,19 @@ class Causes:
             return replace(cause, patterns=(whole, *cause.patterns[1:]))
 
         return [refined(cause) for cause in causes]
+
+    def diversions(self, cause: Cause, sizes: FloatArray) -> FloatArray:
+        """Rows for the power that a cause moves being sent down each neighbouring line, as a wrong impedance does."""
+        network = self._network
+        ends = [
+            *network.from_bus[list(cause.lines)],
+            *network.to_bus[list(cause.lines)],
+            -1 if cause.bus is None else cause.bus,
+        ]
+        beside = [n for n in network.branches_at(ends).tolist() if n in self._lines]
+        power = max((abs(np.dot(own, sizes)) for own in cause.powers), default=0.0)
+        rows = [row for n in beside if not network.bridges[n] for row in self._lines[n][0][1:]]
+        return power * np.array(rows).reshape(-1, len(self._before))
 
     def _solved_change(self, cause: Cause) -> FloatArray | None:
         network, injection, shares = (

@@ -11,7 +11,9 @@ SECOND_US = 1_000_000
 _FRAME_TICK_US = SECOND_US // 2  # PMU frames are averaged down to this.
 _SWINGS_US = 5 * SECOND_US  # Faster readings catch the rotors' swings after a trip.
 _AVERAGED_US = 30 * SECOND_US  # Over longer, the drift of loads outweighs what averaging gains.
-_LOOK_BACK_TICKS = 8
+_LOOK_BACK_TICKS = 8  # A mean of so many more has nearly no noise of its own left.
+_EVENTS_PER_DAY = 3  # The prior is a rate, so that faster sampling brings no more false alarms a day.
+_MOST_PER_TICK = 0.01
 _SENSORS_SERVED = 0.75  # The clock is slow enough for this share of the sensors to report at every tick.
 _LEAST_EXCEPTIONS = 20  # Among fewer, one scan's interval may happen not to occur.
 _TOGETHER = 0.05  # Sensors are on one clock if their times differ by less than this share of a tick.
@@ -55,6 +57,11 @@ class Clock(NamedTuple):
     def wait(self) -> int:
         """The further ticks that it takes to know that a step has peaked."""
         return min(self.overlap, 2)
+
+    @property
+    def event_prior(self) -> float:
+        """The probability that something happens within one window."""
+        return min(_EVENTS_PER_DAY * self.tick_us * self.width / 86_400e6, _MOST_PER_TICK)
 
     def number(self, ts_us: Any) -> Any:
         """The tick that holds a time, or each of several."""

@@ -4,24 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.special import logsumexp
 
-from ..arrays import BoolArray, FloatArray
+from ..arrays import BoolArray, FloatArray, IntArray
 from .baseline import Baseline
 from .causes import ORDINARY, ROUTINE, SOLVABLE, Causes
 from .evidence import Cause, Weighed, weigh
 from .response import Response
-from .screen import BUS, LINE, TERMINAL, Screen
-from .steps import Step, event_prior
+from .screen import Screen
+from .steps import Step
 
-_LINES, _BUSES, _TERMINALS = 24, 24, 4  # How many of the screen's suspects are looked at.
+_SUSPECTS = (24, 24, 4)  # How many of the screen's best lines, buses and terminals are looked at.
 _SOLVED = 10  # At most this many causes get a full power flow,
 _RIVAL_LOG_ODDS = 10  # and only those this close to the best.
 # How far a step may be from the model's, as a share of it, with the prior of each. At the last, the cause
 # is more likely something that we have no pattern for.
 _MODEL_ERRORS = ((0.015, 0.3), (0.04, 0.4), (0.1, 0.28), (0.3, 0.02))
 _UNKNOWN_CAUSE = 0.7
-_LEAST_EXPLAINED = 0.3
+_HOPELESS_LOG_ODDS = 5  # Once a larger error fits this much worse, no larger one is tried.
+_LEAST_EXPLAINED = 0.3  # A cause is slight if its effect is under this share of the best one's.
 _SWINGING = 2.0  # The model's errors are this much larger while the grid is still swinging.
 _DROOP_HZ = 3.0  # Governors at 5% droop let the frequency fall by this much per unit of generation lost.
 
@@ -55,82 +55,99 @@ def explain(
     step: Step, expected: Expected, response: Response, baseline: Baseline, screen: Screen
 ) -> Explanation:
     """`response` is of the grid as it would be after the expected change."""
-    meters, clock = response.meters, step.clock
-    change, before = step.change - expected.change, step.before + expected.change
-    used = ~np.isnan(change) & ~response.blind
-    noise = step.noise.covariance + expected.covariance
-
-    unexpected = (
-        change - expected.doubts[:, used] @ _solve(noise, change, used) @ expected.doubts
-        if len(expected.doubts)
-        else change
-    )
-    (lines, caution), (buses, _) = (
-        screen.suspects(unexpected, LINE, _LINES),
-        screen.suspects(unexpected, BUS, _BUSES),
-    )
-    terminals, _ = screen.suspects(unexpected, TERMINAL, _TERMINALS)
-    deviation = np.sqrt(noise.diagonal())
-    # A sensor whose flows are all wrong alike still balances, so none of its terminals stands out alone.
-    loudest = np.argsort(-np.bincount(meters.sensor, np.nan_to_num(unexpected / deviation) ** 2))[:2]
-    sensors = np.union1d(meters.sensor[np.isin(meters.terminal, terminals)], loudest)
-    minutes = clock.stride * clock.tick_us / 60e6
-    catalogue = Causes(
-        response, before, change, screen.precision.diagonal() ** -0.5, event_prior(clock), minutes
-    )
-    causes = catalogue.near(lines, buses, sensors)
-
-    def posterior(causes: list[Cause], weighed: Weighed) -> FloatArray:
-        frequency = _frequency_evidence(step, causes, weighed, response)
-        return weighed.log_density + frequency + np.log([cause.prior for cause in causes])
+    trial = _Trial(step, expected, response)
+    catalogue = Causes(response, step.before + expected.change, trial.change, screen.own_noise, step.clock)
+    causes = catalogue.near(*trial.suspects(screen))
 
     # A first fit, which takes the model as exact, tells which channels stepped and so where the model may err.
-    rough = weigh(causes, change, noise, used, caution)
-    best = int(posterior(causes, rough).argmax())
-    fitted = causes[best].effect(rough.sizes[best]) + np.zeros(len(change))
-    stepped = np.where(abs(unexpected) > 5 * deviation, unexpected, fitted)
-    noise = noise + np.diag(unreported(fitted, step))
-    error = _model_error(stepped, causes[best], rough.sizes[best], step, baseline)
-    explained = np.array(
-        [np.linalg.norm(c.effect(s) / deviation) for c, s in zip(causes, rough.sizes, strict=True)]
+    logs, sizes = trial.weigh(causes)
+    best = int(logs.argmax())
+    fitted = causes[best].effect(sizes[best]) + np.zeros(len(trial.change))
+    stepped = np.where(abs(trial.unexpected) > 5 * trial.deviation, trial.unexpected, fitted)
+    trial.noise += np.diag(unreported(fitted, step))
+    placed = int(np.where([bool(cause.powers) for cause in causes], logs, -np.inf).argmax())
+    diversions = catalogue.diversions(causes[placed], sizes[placed]) * (causes[best].kind != ORDINARY)
+    error = _model_error(stepped, causes[best], sizes[best], diversions, step, baseline)
+    shown = np.array(
+        [np.linalg.norm(c.effect(s) / trial.deviation) for c, s in zip(causes, sizes, strict=True)]
     )
-    explained /= explained[best] or np.inf
+
     if causes[best].kind != ORDINARY:
         # Linear patterns miss the square law of reactive losses, so rivals are chosen mostly by active power.
-        reactive = np.diag(error.diagonal() * np.isin(meters.quantity, ("q", "v")))
-        ranking = posterior(causes, weigh(causes, change, noise + 0.1**2 * error + reactive, used, caution))
+        reactive = np.diag(error.diagonal() * np.isin(response.meters.quantity, ("q", "v")))
+        ranking, _ = trial.weigh(causes, 0.1**2 * error + reactive)
         causes = catalogue.solved(causes, _rivals(causes, ranking))
+    return trial.conclude(causes, error, is_slight=shown <= _LEAST_EXPLAINED * shown[best])
 
-    fits, logs = [], []
-    for size, prior in _MODEL_ERRORS:
-        fits.append(weigh(causes, change, noise + size**2 * error, used, caution))
-        logs.append(np.log(prior) + posterior(causes, fits[-1]))
-        if (
-            len(logs) > 1
-        ):  # The model's error is a share of what a cause explains, so a slight cause has little.
-            logs[-1][explained < _LEAST_EXPLAINED] = -np.inf
-        if len(logs) > 1 and logsumexp(logs[-1]) < logsumexp(logs[-2]) - 5:
-            break
-    level = int(np.argmax(logsumexp(logs, axis=1)))
-    unknown = -np.inf
-    if len(logs) == len(_MODEL_ERRORS):
-        unknown = logsumexp(logs[-1]) + np.log(_UNKNOWN_CAUSE)
-        logs[-1] += np.log(1 - _UNKNOWN_CAUSE)
-    log_posterior = np.append(logsumexp(logs, axis=0), unknown)
-    causes.append(Cause("disturbance", 0.0))
-    kinds, total = np.array([cause.kind for cause in causes]), float(logsumexp(log_posterior))
-    ordinary, routine = (logsumexp(log_posterior[kinds == kind]) for kind in (ORDINARY, ROUTINE))
-    news = logsumexp(log_posterior[(kinds != ORDINARY) & (kinds != ROUTINE)])
-    log_odds = float(news - (ordinary if news > routine else np.logaddexp(ordinary, routine)))
 
-    best = int(log_posterior[:-1].argmax())
-    residual = change - causes[best].effect(fits[level].sizes[best])
-    covariance = noise + _MODEL_ERRORS[level][0] ** 2 * error
-    ordinary = noise[:, used] @ _solve(covariance, residual, used)
-    effect = np.where(used, change - ordinary, causes[best].effect(fits[level].sizes[best]))
-    return Explanation(
-        causes, np.exp(log_posterior - total), [*fits[level].sizes, np.empty(0)], total, log_odds, effect
-    )
+class _Trial:
+    """The part of a step that is not expected, and its noise, against which causes are weighed."""
+
+    def __init__(self, step: Step, expected: Expected, response: Response) -> None:
+        self._step, self._response, self._caution = step, response, 1.0
+        self.change, self.noise = step.change - expected.change, step.noise.covariance + expected.covariance
+        self._used, self.deviation = ~np.isnan(self.change) & ~response.blind, np.sqrt(self.noise.diagonal())
+        self.unexpected = self.change  # Less what errors in the expected change could account for.
+        if len(expected.doubts):
+            amounts = expected.doubts[:, self._used] @ _solve(self.noise, self.change, self._used)
+            self.unexpected = self.change - amounts @ expected.doubts
+
+    def suspects(self, screen: Screen) -> tuple[IntArray, IntArray, IntArray]:
+        """The lines, the buses and the sensors to look at."""
+        meters = self._response.meters
+        (lines, buses, terminals), self._caution = screen.suspects(self.unexpected, _SUSPECTS)
+        # A sensor whose flows are all wrong alike still balances, so none of its terminals stands out alone.
+        loudest = np.argsort(
+            -np.bincount(meters.sensor, np.nan_to_num(self.unexpected / self.deviation) ** 2)
+        )[:2]
+        return lines, buses, np.union1d(meters.sensor[np.isin(meters.terminal, terminals)], loudest)
+
+    def weigh(
+        self, causes: list[Cause], error: FloatArray | float = 0.0
+    ) -> tuple[FloatArray, list[FloatArray]]:
+        """Each cause's log probability, up to a constant, and its patterns' sizes, given that much model error."""
+        weighed = weigh(causes, self.change, self.noise + error, self._used, self._caution)
+        frequency = _frequency_evidence(self._step, causes, weighed, self._response)
+        return weighed.log_density + frequency + np.log([cause.prior for cause in causes]), weighed.sizes
+
+    def conclude(self, causes: list[Cause], error: FloatArray, is_slight: BoolArray) -> Explanation:
+        """Sum over how wrong the model may be. That is a share of what a cause explains: little for a slight one."""
+        logs, fits = [], []
+        for share, prior in _MODEL_ERRORS:
+            own, sizes = self.weigh(causes, share**2 * error)
+            logs.append(np.where(is_slight & bool(logs), -np.inf, own + np.log(prior)))
+            fits.append((share, sizes))
+            if len(logs) > 1 and _log_total(logs[-1]) < _log_total(logs[-2]) - _HOPELESS_LOG_ODDS:
+                break
+        share, sizes = fits[int(np.argmax([_log_total(own) for own in logs]))]
+        unknown = -np.inf
+        if len(logs) == len(_MODEL_ERRORS):
+            unknown = _log_total(logs[-1]) + np.log(_UNKNOWN_CAUSE)
+            logs[-1] += np.log(1 - _UNKNOWN_CAUSE)
+        known = np.logaddexp.reduce(logs, axis=0)
+        best = int(known.argmax())
+        predicted = causes[best].effect(sizes[best])
+        ordinary = self.noise[:, self._used] @ _solve(
+            self.noise + share**2 * error, self.change - predicted, self._used
+        )
+        effect = np.where(self._used, self.change - ordinary, predicted)
+        causes, every = [*causes, Cause("disturbance", 0.0)], np.append(known, unknown)
+        total = _log_total(every)
+        return Explanation(
+            causes, np.exp(every - total), [*sizes, np.empty(0)], total, _log_odds(causes, every), effect
+        )
+
+
+def _log_odds(causes: list[Cause], logs: FloatArray) -> float:
+    """That there is news. Against a routine step, news need only be the likelier."""
+    kinds = np.array([cause.kind for cause in causes])
+    ordinary, routine = (_log_total(logs[kinds == kind]) for kind in (ORDINARY, ROUTINE))
+    news = _log_total(logs[(kinds != ORDINARY) & (kinds != ROUTINE)])
+    return float(news - (ordinary if news > routine else np.logaddexp(ordinary, routine)))
+
+
+def _log_total(logs: FloatArray) -> float:
+    return float(np.logaddexp.reduce(logs, initial=-np.inf))
 
 
 def evidence_beyond(step: Step, expected: Expected, screen: Screen) -> float:
@@ -164,10 +181,15 @@ def error_sizes(effect: FloatArray, baseline: Baseline) -> FloatArray:
 
 
 def _model_error(
-    stepped: FloatArray, best: Cause, sizes: FloatArray, step: Step, baseline: Baseline
+    stepped: FloatArray,
+    best: Cause,
+    sizes: FloatArray,
+    diversions: FloatArray,
+    step: Step,
+    baseline: Baseline,
 ) -> FloatArray:
     """The covariance of the model's error, were it as large as the step."""
-    error = np.diag(error_sizes(stepped, baseline) ** 2)
+    error = np.diag(error_sizes(stepped, baseline) ** 2) + 0.5**2 * diversions.T @ diversions
     # Which generators take up an imbalance is not known, and while rotors swing each gives and takes power.
     imbalance = abs(best.shortfall * sizes[0]) if best.shortfall else 0.0
     if step.clock.sees_swings:

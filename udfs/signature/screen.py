@@ -4,12 +4,12 @@ A place has two patterns, for P and for Q, and a rough size for each. That is en
 happened and about where. `explain` then looks closely at the few places that stand out.
 """
 
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.special import logsumexp
 
 from ..arrays import FloatArray, IntArray
 from ..stats.evidence import log_factor
@@ -95,8 +95,13 @@ class Screen:
             found.append(tuple(part.astype(np.float32).ravel() for part in (square, linear, constant)))
         return found
 
-    def suspects(self, change: FloatArray, kind: int, count: int) -> tuple[IntArray, float]:
-        """The places of that kind that fit the change best, best first, and the best one's excess noise."""
+    @property
+    def own_noise(self) -> FloatArray:
+        """Each channel's standard deviation, given all the others."""
+        return self.precision.diagonal() ** -0.5
+
+    def suspects(self, change: FloatArray, counts: Sequence[int]) -> tuple[list[IntArray], float]:
+        """So many lines, buses and terminals, best first, and by what factor the very best is noisier than fitted."""
         white = self.whitened(change[None])
         match = (self._filters @ white[0].astype(np.float32)).reshape(-1, 2)
         caution = 1 + _PATTERN_ERROR * (match**2 / (1 + self._energy)).sum(axis=1).max()
@@ -106,11 +111,11 @@ class Screen:
             log_factor(match / caution, self._energy / caution, mean * own, spread).sum(axis=1)
             for mean, spread in ((1, 0.4), (-1, 0.4), (0, 2))
         ]
-        fit = logsumexp(fits, axis=0, b=np.array([[0.7], [0.1], [0.2]]))
-        among = np.flatnonzero(self._places.kind == kind)
-        best = among[np.argsort(-fit[among], kind="stable")[:count]]
-        leader = np.argmax(fit)
-        return self._places.number[best], float(self._inflation[leader, np.argmax(match[leader] ** 2)])
+        fit = np.logaddexp.reduce(fits + np.log([[0.7], [0.1], [0.2]]), axis=0)
+        order = np.argsort(-fit, kind="stable")
+        kinds, numbers, leader = self._places.kind[order], self._places.number[order], order[0]
+        best = [numbers[kinds == kind][:count] for kind, count in enumerate(counts)]
+        return best, float(self._inflation[leader, np.argmax(match[leader] ** 2)])
 
     def _matches(self, white: FloatArray) -> FloatArray:
         padded = np.pad(white.astype(np.float32), ((0, -len(white) % _BATCH), (0, 0)))

@@ -19,8 +19,6 @@ from .learning import LEAST_HISTORY, Learnt, learn
 from .noise import Noise
 from .screen import Screen, Screens
 
-_EVENTS_PER_DAY = 3  # The prior, so that faster sampling brings no more false alarms a day.
-_MOST_PER_TICK = 0.01
 WORTH_A_LOOK = 4.0  # The log Bayes factor from which a change is handed on to be explained.
 _EARLY_GROWTH = (
     1.6  # While history is shorter than the window, it is learnt from anew when it has grown so much.
@@ -55,11 +53,6 @@ class Found(NamedTuple):
     scores: FloatArray
     steps: list[Step]
     flow_ratio: float  # Of the active power read to the model's.
-
-
-def event_prior(clock: Clock) -> float:
-    """The probability that something happens within one step's ticks."""
-    return min(_EVENTS_PER_DAY * clock.tick_us * clock.width / 86_400e6, _MOST_PER_TICK)
 
 
 def history_needed(clock: Clock, window: int) -> int:
@@ -102,7 +95,7 @@ class StepFinder:
             steps = {row: step for row, step in steps.items() if row >= stop - clock.wait}
             # The second stage scores the steps. The ticks beside one are no steps themselves, however strong.
             scores = np.minimum(strength[(rows - clock.wait).clip(min=0)], WORTH_A_LOOK) + np.log(
-                event_prior(clock)
+                clock.event_prior
             )
             if len(rows):
                 yield Found(ticks.ts_us[rows], scores, peaks, learnt.flow_ratio if learnt else np.nan)

@@ -14,7 +14,7 @@ from .findings import Finding, findings_of
 from .response import Response
 from .screen import Screen, Screens
 from .state import Ongoing, State
-from .steps import WORTH_A_LOOK, Step, event_prior
+from .steps import WORTH_A_LOOK, Step
 
 _BELIEVED = 0.5  # A line is taken out of the model if it is more likely open than not.
 _RESTORED = 0.05  # The prior that a step undoes one particular earlier one.
@@ -56,7 +56,7 @@ class Tracker:
         for undone in [*self._perhaps_undone(step, screen), None]:
             expected = self._expected(step, response, baseline, undone)
             if expected.change.any() and (left := evidence_beyond(step, expected, screen)) < WORTH_A_LOOK:
-                return Outcome(left + np.log(event_prior(step.clock)), [], ended + self._end(undone))
+                return Outcome(left + np.log(step.clock.event_prior), [], ended + self._end(undone))
             after = self._after(step, response, undone)
             explanation = explain(step, expected, after, baseline, screen)
             tried.append(
