@@ -1,8 +1,8 @@
--- One row: the `signature` detector's memory after one tick, from which a later run goes on. Not for analysis.
+-- One row: what the `signature` detector holds to be still going on at one time, from which a later run continues. Not for analysis.
 create table signature_states (
-    ts timestamptz not null,  -- The last tick that it has seen.
+    ts timestamptz not null,  -- The end of the last whole tick that it has seen.
     run_id varchar not null,  -- The job that saved it.
-    settings varchar not null,  -- That job's settings, as JSON.
-    memory blob not null,  -- A NumPy archive.
+    settings varchar not null,  -- That job's settings, its clock and the version of `memory`, as JSON.
+    memory blob not null,  -- JSON.
     primary key (ts)
 );

@@ -17,25 +17,17 @@ ORDINARY, ROUTINE = "ordinary", "routine"
 OPENING, CLOSING = "line_outage", "unlogged_switching"
 SOLVABLE = (OPENING, CLOSING, "generator_trip", "load_loss")
 
-# Each kind's share of the prior that something happened, which is spread evenly over its places.
-_LINES, _PAIRS, _CLOSINGS, _UNITS, _LOADS, _REACTIVE, _SENSORS, _SUBSTATIONS = (
-    0.5,
-    0.04,
-    0.02,
-    0.1,
-    0.1,
-    0.5,
-    0.1,
-    0.04,
-)
-_SPUR = 0.1  # Of another line's prior. A spur looks like the unit or the load behind it, and these trip more often.
+# How often each kind occurs, in multiples of `chance`. That is spread evenly over its places.
+_LINES, _PAIRS, _CLOSINGS = 0.5, 0.04, 0.02
+_UNITS, _LOADS, _REACTIVE = 0.1, 0.1, 0.5
+_SENSORS, _SUBSTATIONS = 0.1, 0.04
+_TAPS, _SET_POINTS = 0.3, 0.05
+# Of another line's prior. A spur looks like the unit or the load behind it, and these trip more often.
+_SPUR = 0.1
 # Of a loss's prior: the return from one that was too faint to see, or began before the data.
 _LINE_RETURNS, _POWER_RETURNS = 0.2, 0.05
-_TAPS, _SET_POINTS = 0.5, 0.05  # On the same scale as the kinds' shares.
 _PARTIAL = 0.25  # Of a loss's prior: that only one of the bus's units or feeders went.
-_MOVES = (
-    0.02  # The chance, at any step, that one unit, one load or one sensor moves more than it has of late.
-)
+_MOVES = 0.01  # The chance, at any step, that one unit, load or sensor moves more than it has of late.
 _SIZE_ERROR = 0.2  # Of a flow or a power, as estimated from the model and the readings.
 _LEAST_LOSS = 0.2  # A unit or a load that loses less than this share has not tripped.
 _SENSOR_ERROR = 0.2  # Of what a wrong sensor reads.
@@ -43,13 +35,22 @@ _PAIRED_LINES = 6  # Pairs are tried of these best lines with their neighbours.
 
 
 class Causes:
-    """`before` and `change` are the step's, and `noise` is each channel's own standard deviation."""
+    """`before` and `change` are the step's, and `noise` is each channel's own standard deviation.
+
+    `chance` is the prior that something new has happened.
+    """
 
     def __init__(
-        self, response: Response, before: FloatArray, change: FloatArray, noise: FloatArray, clock: Clock
+        self,
+        response: Response,
+        before: FloatArray,
+        change: FloatArray,
+        noise: FloatArray,
+        chance: float,
+        clock: Clock,
     ) -> None:
         self._response, self._network, self._meters = response, response.network, response.meters
-        self._before, self._change, self._chance = np.nan_to_num(before), change, clock.event_prior
+        self._before, self._change, self._chance = np.nan_to_num(before), change, chance
         # A quick unit moves 5% of its output a minute.
         self._ramp = float(np.clip(0.05 * clock.stride * clock.tick_us / 60e6, 0.01, 0.1))
         # A line whose own meter still shows a flow has not opened.
@@ -235,7 +236,7 @@ class Causes:
             patterns=(-whole, patterns[1]),
             shortfall=-shortfall,
         )
-        yield Cause(ORDINARY, _MOVES / places, patterns, (0, 0), (self._ramp, self._ramp * reactive))
+        yield Cause(ORDINARY, _MOVES / places, (whole,), (0,), (self._ramp,))
 
     def _of_substation(self, bus: int) -> Cause:
         """Any rearrangement of the flows through a bus, such as its splitting, which the model cannot express."""

@@ -22,6 +22,7 @@ _MODEL_ERRORS = ((0.015, 0.3), (0.04, 0.4), (0.1, 0.28), (0.3, 0.02))
 _UNKNOWN_CAUSE = 0.7
 _HOPELESS_LOG_ODDS = 5  # Once a larger error fits this much worse, no larger one is tried.
 _LEAST_EXPLAINED = 0.3  # A cause is slight if its effect is under this share of the best one's.
+_TOLD_BESIDE_TAP = 0.15
 _SWINGING = 2.0  # The model's errors are this much larger while the grid is still swinging.
 _DROOP_HZ = 3.0  # Governors at 5% droop let the frequency fall by this much per unit of generation lost.
 
@@ -32,6 +33,7 @@ class Expected(NamedTuple):
     change: FloatArray
     doubts: FloatArray  # Rows, each one standard deviation long.
     variance: FloatArray  # Of each channel by itself.
+    chance: float  # That something new happens.
 
     @property
     def covariance(self) -> FloatArray:
@@ -56,7 +58,9 @@ def explain(
 ) -> Explanation:
     """`response` is of the grid as it would be after the expected change."""
     trial = _Trial(step, expected, response)
-    catalogue = Causes(response, step.before + expected.change, trial.change, screen.own_noise, step.clock)
+    catalogue = Causes(
+        response, step.before + expected.change, trial.change, screen.own_noise, expected.chance, step.clock
+    )
     causes = catalogue.near(*trial.suspects(screen))
 
     # A first fit, which takes the model as exact, tells which channels stepped and so where the model may err.
@@ -64,7 +68,7 @@ def explain(
     best = int(logs.argmax())
     fitted = causes[best].effect(sizes[best]) + np.zeros(len(trial.change))
     stepped = np.where(abs(trial.unexpected) > 5 * trial.deviation, trial.unexpected, fitted)
-    trial.noise += np.diag(unreported(fitted, step))
+    trial.noise += np.diag(unreported(fitted, trial.change, step))
     placed = int(np.where([bool(cause.powers) for cause in causes], logs, -np.inf).argmax())
     diversions = catalogue.diversions(causes[placed], sizes[placed]) * (causes[best].kind != ORDINARY)
     error = _model_error(stepped, causes[best], sizes[best], diversions, step, baseline)
@@ -77,7 +81,8 @@ def explain(
         reactive = np.diag(error.diagonal() * np.isin(response.meters.quantity, ("q", "v")))
         ranking, _ = trial.weigh(causes, 0.1**2 * error + reactive)
         causes = catalogue.solved(causes, _rivals(causes, ranking))
-    return trial.conclude(causes, error, is_slight=shown <= _LEAST_EXPLAINED * shown[best])
+    least = _LEAST_EXPLAINED * shown[best] / (_SWINGING if step.clock.sees_swings else 1)
+    return trial.conclude(causes, error, is_slight=shown <= least)
 
 
 class _Trial:
@@ -96,6 +101,8 @@ class _Trial:
         """The lines, the buses and the sensors to look at."""
         meters = self._response.meters
         (lines, buses, terminals), self._caution = screen.suspects(self.unexpected, _SUSPECTS)
+        if self._step.clock.sees_swings:  # Swings err alike at many sensors, which then count as fewer.
+            self._caution *= _SWINGING
         # A sensor whose flows are all wrong alike still balances, so none of its terminals stands out alone.
         loudest = np.argsort(
             -np.bincount(meters.sensor, np.nan_to_num(self.unexpected / self.deviation) ** 2)
@@ -139,11 +146,17 @@ class _Trial:
 
 
 def _log_odds(causes: list[Cause], logs: FloatArray) -> float:
-    """That there is news. Against a routine step, news need only be the likelier."""
+    """That there is news. Against a routine step, news need only be the likelier.
+
+    A capacitor and a nearby tap can look the same, so a reactive step is told even if the tap is likelier.
+    """
     kinds = np.array([cause.kind for cause in causes])
     ordinary, routine = (_log_total(logs[kinds == kind]) for kind in (ORDINARY, ROUTINE))
     news = _log_total(logs[(kinds != ORDINARY) & (kinds != ROUTINE)])
-    return float(news - (ordinary if news > routine else np.logaddexp(ordinary, routine)))
+    is_told = news > routine or _log_total(logs[kinds == "reactive_step"]) > routine + np.log(
+        _TOLD_BESIDE_TAP
+    )
+    return float(news - (ordinary if is_told else np.logaddexp(ordinary, routine)))
 
 
 def _log_total(logs: FloatArray) -> float:
@@ -167,9 +180,9 @@ def _solve(covariance: FloatArray, change: FloatArray, used: BoolArray) -> Float
     )
 
 
-def unreported(effect: FloatArray, step: Step) -> FloatArray:
+def unreported(effect: FloatArray, seen: FloatArray, step: Step) -> FloatArray:
     """The variance from the part of an effect that may stay within the deadband, and so go unreported."""
-    return np.minimum(abs(effect), step.reporting.deadband) ** 2
+    return (abs(effect) - abs(np.nan_to_num(seen))).clip(0, step.reporting.deadband) ** 2
 
 
 def error_sizes(effect: FloatArray, baseline: Baseline) -> FloatArray:

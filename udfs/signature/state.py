@@ -1,7 +1,8 @@
 """All that is carried from one step to the next, and its stored form, which is plain JSON."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ..arrays import FloatArray
 from .channels import Channel
 from .findings import Candidate, Finding
 
-VERSION = 2  # Raise it whenever the stored form or its meaning changes. Older states are then passed over.
+VERSION = 3  # Raise it whenever the stored form or its meaning changes. Older states are then passed over.
 
 
 @dataclass(eq=False)
@@ -24,30 +25,27 @@ class Ongoing:
 @dataclass
 class State:
     ongoing: list[Ongoing] = field(default_factory=list)
+    recent_us: list[int] = field(default_factory=list)  # When the last few events were detected.
 
     def to_bytes(self) -> bytes:
         ongoing = [
             {
-                "findings": [asdict(finding) | {"steps": []} for finding in own.findings],
+                "findings": [vars(finding) | {"steps": []} for finding in own.findings],
                 "channels": own.channels,
                 "effect": own.effect.tolist(),
             }
             for own in self.ongoing
         ]
-        return json.dumps({"version": VERSION, "ongoing": ongoing}).encode()
+        return json.dumps({"version": VERSION, "ongoing": ongoing, "recent_us": self.recent_us}).encode()
 
     @staticmethod
     def from_bytes(stored: bytes) -> "State":
-        return State(
-            [
-                Ongoing(
-                    [
-                        Finding(**f | {"causes": [Candidate(*cause) for cause in f["causes"]]})
-                        for f in own["findings"]
-                    ],
-                    tuple(Channel(*channel) for channel in own["channels"]),
-                    np.array(own["effect"]),
-                )
-                for own in json.loads(stored)["ongoing"]
-            ]
-        )
+        def finding(own: dict[str, Any]) -> Finding:
+            return Finding(**own | {"causes": [Candidate(*cause) for cause in own["causes"]]})
+
+        def ongoing(own: dict[str, Any]) -> Ongoing:
+            channels = tuple(Channel(*channel) for channel in own["channels"])
+            return Ongoing(list(map(finding, own["findings"])), channels, np.array(own["effect"]))
+
+        plain = json.loads(stored)
+        return State(list(map(ongoing, plain["ongoing"])), plain["recent_us"])

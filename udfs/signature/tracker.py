@@ -8,7 +8,7 @@ from ..arrays import FloatArray
 from ..grid.network import Network
 from .baseline import Baseline, Topology
 from .causes import CLOSING, OPENING
-from .channels import rearranged
+from .channels import Meters, rearranged
 from .explain import Expected, Explanation, error_sizes, evidence_beyond, explain, unreported
 from .findings import Finding, findings_of
 from .response import Response
@@ -21,6 +21,7 @@ _RESTORED = 0.05  # The prior that a step undoes one particular earlier one.
 _UNEXPLAINED_MARGIN = (
     15  # Log odds. Real noise has outliers, and with no pattern to fit, any of them would do.
 )
+_RECENT_US, _RECENT_TICKS, _MOST_RECENT = 3 * 3600 * 10**6, 100, 9  # The longer of the two spans counts.
 _MOST_ONGOING = 30  # Beyond these, the oldest that do not change the model are forgotten.
 _FLOW_DRIFT = 0.05  # How far a line's flow, had it stayed as announced, may move in one step.
 _SWITCHING_ERROR, _CHANNEL_ERROR = 0.2, 0.03  # Of an expected change: in its size, and at each channel.
@@ -38,45 +39,52 @@ class Tracker:
 
     def follow(self, step: Step) -> Outcome:
         baseline = self._grids.baseline(step.noise.topology, step.noise.channels)
-        screen, meters = self._screens.of(step.noise), baseline.meters
         # A new model states every branch, so what was believed under another is dropped.
-        self.state.ongoing = [
-            o for o in self.state.ongoing if o.findings[0].model_id == step.noise.topology.model_id
-        ]
+        model_id = baseline.topology.model_id
+        self.state.ongoing = [own for own in self.state.ongoing if own.findings[0].model_id == model_id]
         if step.follows_gap:
             return Outcome(np.nan, [], self._end_announced(step) + self._end_unseen(step, baseline))
-        believed = self._believed(step.topologies[0], self.state.ongoing)
-        response = self._operating_point(step, believed, baseline)
-        ended = self._end_announced(step)
-        sizes = np.maximum(meters.apparent(step.before), meters.apparent(step.before + step.change))
-        noise = step.noise._replace(covariance=step.noise_factor * step.noise.covariance)
-        step = step._replace(noise=noise.at_sizes(sizes * meters.is_power))
+        response = self._operating_point(
+            step, self._believed(step.topologies[0], self.state.ongoing), baseline
+        )
+        ended, screen = self._end_announced(step), self._screens.of(step.noise)
+        step = _with_own_noise(step, baseline.meters)
 
-        tried: list[tuple[float, Ongoing | None, Explanation, Response]] = []
+        attempts: list[tuple[float, Ongoing | None, Explanation, Response]] = []
         for undone in [*self._perhaps_undone(step, screen), None]:
             expected = self._expected(step, response, baseline, undone)
             if expected.change.any() and (left := evidence_beyond(step, expected, screen)) < WORTH_A_LOOK:
                 return Outcome(left + np.log(step.clock.event_prior), [], ended + self._end(undone))
             after = self._after(step, response, undone)
             explanation = explain(step, expected, after, baseline, screen)
-            tried.append(
+            attempts.append(
                 (explanation.log_evidence + np.log(_RESTORED if undone else 1), undone, explanation, after)
             )
-        _, undone, explanation, after = max(tried, key=lambda attempt: attempt[0])
+        _, undone, explanation, after = max(attempts, key=lambda attempt: attempt[0])
         ended += self._end(undone)
-        if explanation.log_odds <= self._threshold:
-            return Outcome(explanation.log_odds, [], ended)
-        found = findings_of(step, explanation, after)
+        outcome = self._report(step, explanation, after)
+        return outcome._replace(ended=ended + outcome.ended)
+
+    def _report(self, step: Step, explanation: Explanation, response: Response) -> Outcome:
+        score = explanation.log_odds
+        if score <= self._threshold:
+            return Outcome(score, [], [])
+        found = findings_of(step, explanation, response)
+        kind = found[0].causes[0].kind
         if earlier := self._continued(found[0], explanation.effect, step):
-            return Outcome(
-                -explanation.log_odds, [], ended + earlier * (found[0].causes[0].kind != "bad_data")
-            )
-        if found[0].causes[0].kind == "disturbance":
-            if explanation.log_odds - _UNEXPLAINED_MARGIN <= self._threshold:
-                return Outcome(explanation.log_odds - _UNEXPLAINED_MARGIN, [], ended)
-            found[0].ended_us = step.started_us
+            return Outcome(-score, [], [] if kind == "bad_data" else earlier)
+        if kind == "disturbance":
+            score, found[0].ended_us = score - _UNEXPLAINED_MARGIN, step.started_us
+            if score <= self._threshold:
+                return Outcome(score, [], [])
         self._remember(Ongoing(list(found), step.noise.channels, explanation.effect))
-        return Outcome(explanation.log_odds, found, ended)
+        self.state.recent_us = [*self.state.recent_us, step.detected_us][-_MOST_RECENT:]
+        return Outcome(score, found, [])
+
+    def _chance(self, step: Step) -> float:
+        """Trouble comes in clusters, as in a storm. Each recent event adds the usual prior once more."""
+        since_us = step.detected_us - max(_RECENT_US, _RECENT_TICKS * step.clock.tick_us)
+        return step.clock.event_prior * (1 + sum(at > since_us for at in self.state.recent_us))
 
     def _believed(self, topology: Topology, ongoing: list[Ongoing]) -> Network:
         opened = set(topology.open_branch_ids)
@@ -156,7 +164,7 @@ class Tracker:
             variance += (
                 _CHANNEL_ERROR * error_sizes(effect, baseline)
             ) ** 2 + step.reporting.lags * effect**2
-        variance += unreported(change, step)
+        variance += unreported(change, step.change, step)
         # The noise was learnt on the announced topology, so it is wrong along the lines that differ from it.
         differing = np.flatnonzero(announced.in_service != baseline.network.in_service)
         if len(differing):
@@ -168,7 +176,7 @@ class Tracker:
                     [channel.sensor_id == own.findings[0].sensor_id for channel in meters.channels]
                 )
                 variance += is_wrong * (0.3 * meters.apparent(step.change)) ** 2
-        return Expected(change, np.array(doubts).reshape(-1, len(change)), variance)
+        return Expected(change, np.array(doubts).reshape(-1, len(change)), variance, self._chance(step))
 
     def _after(self, step: Step, response: Response, undone: Ongoing | None) -> Response:
         """The grid once the announced switching and that restoration have taken place."""
@@ -209,6 +217,13 @@ class Tracker:
         ongoing.append(new)
         if len(ongoing) > _MOST_ONGOING:
             ongoing.remove(min(ongoing, key=lambda own: bool(_believed_line(own.findings[0]))))
+
+
+def _with_own_noise(step: Step, meters: Meters) -> Step:
+    """With the covariance of this very change, at the flows before and after it."""
+    sizes = np.maximum(meters.apparent(step.before), meters.apparent(step.before + step.change))
+    noise = step.noise._replace(covariance=step.noise_factor * step.noise.covariance)
+    return step._replace(noise=noise.at_sizes(sizes * meters.is_power))
 
 
 def _believed_line(finding: Finding) -> str | None:
