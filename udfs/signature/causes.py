@@ -12,7 +12,7 @@ from .clock import Clock
 from .evidence import Cause
 from .response import Response
 
-# Two kinds raise no event: the movement that is always there, and real steps that are no news, such as a tap's.
+# Two kinds raise no event: the movement that is always there, and real steps that are no news, such as a ramp's.
 ORDINARY, ROUTINE = "ordinary", "routine"
 OPENING, CLOSING = "line_outage", "unlogged_switching"
 SOLVABLE = (OPENING, CLOSING, "generator_trip", "load_loss")
@@ -52,7 +52,7 @@ class Causes:
         self._response, self._network, self._meters = response, response.network, response.meters
         self._before, self._change, self._chance = np.nan_to_num(before), change, chance
         # A quick unit moves 5% of its output a minute.
-        self._ramp = float(np.clip(0.05 * clock.stride * clock.tick_us / 60e6, 0.01, 0.1))
+        self._ramp = float(np.clip(0.05 * clock.stride * clock.tick_us / 60e6, 0.01, 0.05))
         # A line whose own meter still shows a flow has not opened.
         flows = abs(before + change) > 0.1 * abs(before) + 5 * noise
         self._flowing = set(self._meters.branch[flows & (self._meters.quantity == "p")].tolist())
@@ -60,6 +60,8 @@ class Causes:
         # A transformer at its nominal ratio is known by having no charging, in a model that gives lines some.
         is_charged = network.from_shunt.imag > 0
         self._may_have_tap = ((network.tap != 1) | ~is_charged & (is_charged.mean() > 0.5)) & ~network.bridges
+        # Banks stand where the model has a shunt, or where there is load to support.
+        self._bank_weights = 0.2 + (network.load != 0) + (network.shunt.imag != 0)
         self._lines: dict[int, tuple[tuple[FloatArray, ...], FloatArray]] = {}
         self._buses: dict[int, tuple[FloatArray, ...]] = {}
 
@@ -209,7 +211,7 @@ class Causes:
                 ROUTINE, self._chance * _SET_POINTS / response.holds_voltage.sum(), (per_q,), (0,), (0.01,)
             )
         else:
-            prior = self._chance * _REACTIVE / network.bus_count
+            prior = self._chance * _REACTIVE * self._bank_weights[bus] / self._bank_weights.sum()
             yield Cause("reactive_step", prior, (per_q,), (0,), (usual / 2,), bus=bus, powers=((1.0,),))
 
     def _loss(
@@ -236,7 +238,7 @@ class Causes:
             patterns=(-whole, patterns[1]),
             shortfall=-shortfall,
         )
-        yield Cause(ORDINARY, _MOVES / places, (whole,), (0,), (self._ramp,))
+        yield Cause(ROUTINE, _MOVES / places, (whole,), (0,), (self._ramp,))
 
     def _of_substation(self, bus: int) -> Cause:
         """Any rearrangement of the flows through a bus, such as its splitting, which the model cannot express."""

@@ -20,7 +20,7 @@ LINE, BUS, TERMINAL = range(3)
 _KIND_PRIORS = np.array([0.6, 0.3, 0.1])
 _MOST_PLACES = 8000  # On a larger grid, the others move no sensor enough to be seen.
 _BATCH = 64  # Changes are matched in batches of one size, so that round-off is the same in every run.
-_MODELLED_SPREAD = 0.25  # How far a flow or a power is from the model's, as a share of it.
+_MODELLED_SPREAD = 0.25  # How far a line's flow is from the model's, as a share of it.
 _PATTERN_ERROR = 0.01  # The share of a step's energy that these rough patterns may miss.
 _blas: Any = linalg.blas  # Its routines are made at import, so a type checker cannot see them.
 
@@ -68,7 +68,7 @@ class Screen:
         return covariance[:, used] @ np.linalg.solve(total, change[used])
 
     def evidence(self, white: FloatArray) -> FloatArray:
-        """For each whitened change, the log Bayes factors for a step at some place: of any size, and as modelled."""
+        """For each whitened change, the log Bayes factors for a step of any size anywhere, and for a line's opening."""
         found = np.empty((2, len(white)))
         for first in range(0, len(white), _BATCH):
             match = self._matches(white[first : first + _BATCH])
@@ -85,13 +85,15 @@ class Screen:
     def _polynomials(self) -> list[tuple[FloatArray, ...]]:
         """A log Bayes factor is quadratic in the match. These are its coefficients."""
         energy, found = self._energy / self._inflation, []
-        for mean, spread in ((0.0, 1.0), (self._turns[:, 0], _MODELLED_SPREAD)):
+        anywhere = self._places.log_prior
+        on_lines = np.where(self._places.kind == LINE, anywhere, -np.inf)
+        for mean, spread, prior in ((0.0, 1.0, anywhere), (self._turns[:, 0], _MODELLED_SPREAD, on_lines)):
             widening = 1 + spread**2 * energy
             square, linear = (
                 0.5 * (spread / self._inflation) ** 2 / widening,
                 mean / self._inflation / widening,
             )
-            constant = log_factor(0 * energy, energy, mean, spread).sum(axis=1) + self._places.log_prior
+            constant = log_factor(0 * energy, energy, mean, spread).sum(axis=1) + prior
             found.append(tuple(part.astype(np.float32).ravel() for part in (square, linear, constant)))
         return found
 

@@ -20,6 +20,7 @@ from .noise import Noise
 from .screen import Screen, Screens
 
 WORTH_A_LOOK = 4.0  # The log Bayes factor from which a change is handed on to be explained.
+_SUSPICIOUS = 1.0  # From this on, later changes do not look back past it.
 _EARLY_GROWTH = (
     1.6  # While history is shorter than the window, it is learnt from anew when it has grown so much.
 )
@@ -164,7 +165,7 @@ class StepFinder:
                     _strength(filled[[row]], factor[[row]], np.ones(1, bool), screen)[0] < WORTH_A_LOOK
                 )
             for _ in range(2):
-                is_calm = is_calm & ~(strength >= WORTH_A_LOOK)
+                is_calm = is_calm & ~(strength >= _SUSPICIOUS)
                 longer, counts = windows.looking_back(filled, is_calm, clock)
                 factor = _noise_factor(counts, clock.look_back)
                 strength = _strength(longer, factor, is_judged, screen)
@@ -200,9 +201,9 @@ class StepFinder:
 
 
 def _strength(filled: FloatArray, factor: FloatArray, is_judged: BoolArray, screen: Screen) -> FloatArray:
-    """The evidence for a step in each change. Faint ones are ranked by the sizes that the model gives."""
-    of_any_size, as_modelled = screen.evidence(filled @ screen.whitener.T / np.sqrt(factor[:, None]))
-    return np.where(is_judged, np.where(of_any_size >= WORTH_A_LOOK, of_any_size, as_modelled), np.nan)
+    """The evidence for a step in each change. Faint ones are ranked as lines' openings, whose sizes are known."""
+    of_any_size, of_a_line = screen.evidence(filled @ screen.whitener.T / np.sqrt(factor[:, None]))
+    return np.where(is_judged, np.where(of_any_size >= WORTH_A_LOOK, of_any_size, of_a_line), np.nan)
 
 
 def _noise_factor(counts: FloatArray, learnt_count: int) -> FloatArray:
