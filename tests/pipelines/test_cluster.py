@@ -10,12 +10,13 @@ from pathlib import Path
 import polars as pl
 import pytest
 from distributed import Client
-from grids import matpower_case, rows
+from grids import alike, matpower_case, rows
 
 from gridhouse.pipelines.common import workers
 from gridhouse.pipelines.detect import detect
 from gridhouse.pipelines.detect.flows import power_stream
 from gridhouse.pipelines.detect.limits import job as limits
+from gridhouse.pipelines.detect.signature import search
 from gridhouse.pipelines.ingest import ingest
 from gridhouse.pipelines.nightly import nightly
 from gridhouse.pipelines.place import place
@@ -108,6 +109,22 @@ def test_a_nightly_run_on_the_cluster_equals_the_local_one(cluster, local, twin,
     detect(local, "limits", sag_pu=0.99)
     of_both = "where method in ('gridwatch', 'limits')"
     assert_same(twin, local, "readings", f"tick_scores {of_both}", f"events {of_both}", "limit_excursions")
+
+
+def test_signature_on_the_cluster_equals_the_local_run(cluster, local, twin, monkeypatch):
+    detect(local, "signature")
+    monkeypatch.setattr(search, "SLICE_ROWS", 5000)
+    ingest(twin, "readings", local.with_name("in"))
+    before = cluster.tasks_run()
+    detect(twin, "signature", scheduler=cluster.address)
+    assert cluster.tasks_run() - before >= 2
+    for table in (
+        "tick_scores where method = 'signature'",
+        "events where method = 'signature'",
+        "event_causes",
+    ):
+        query = f"from {table} order by all"
+        assert rows(twin, query) == alike(rows(local, query), rel=1e-4, abs=1e-4) != []
 
 
 def test_simulate_and_place_equal_the_local_runs(cluster, local, tmp_path):
