@@ -84,6 +84,7 @@ def page(tmp_path_factory):
             step("unit", "1", "4", (-12.0, -12.0)),
             step("unit", "3", "2", (25.0, 35.0)),
             step("capacitor", "1", "1", mvar=(20.0, 19.0)),
+            step("capacitor", "3", "2", mvar=(-30.0, 0.1)),
             step("mystery", "3", "2", (9.0, None), (None, None)),
         ],
     )
@@ -117,6 +118,8 @@ def test_each_kind_is_shown_in_the_quantity_that_it_moves(page):
     capacitor, mystery = words(article(page, "capacitor")), words(article(page, "mystery"))
     assert "Change in reactive power" in capacitor
     assert "predicts, Mvar" in capacitor
+    assert "Worst fit: Cedar Valley North (sensor 3) to Birch (branch 2) −30.0 +0.10" in capacitor
+    assert "these bars alone do not confirm it" in capacitor
     assert "Frequency, Hz" in words(article(page, "far"))
     assert "No cause in the grid model predicts" in mystery
     assert "suspected" not in mystery
