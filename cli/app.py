@@ -14,7 +14,7 @@ simulate_app = typer.Typer(**_STYLE)
 app.add_typer(
     ingest_app,
     name="ingest",
-    help="Load files: all of them, or none.\n\nExample: gridhouse ingest readings march.csv",
+    help="Load files. If one is refused, none is loaded.\n\nExample: gridhouse ingest readings march.csv",
 )
 app.add_typer(
     simulate_app,
@@ -28,9 +28,12 @@ Again = Annotated[
     typer.Option("--again", help="Load a file even if it was loaded before. To mend a load, use --replace."),
 ]
 Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster that shares the warehouse's folder.")
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run on this Dask cluster. Its workers must see the warehouse."),
 ]
-Raw = Annotated[bool, typer.Option("--raw", help="In CSV, do not guard text that a spreadsheet would run.")]
+Raw = Annotated[
+    bool, typer.Option("--raw", help="In CSV, do not escape text that a spreadsheet would run as a formula.")
+]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Start = Annotated[str | None, typer.Option("--from", metavar="TIME", help="Begin at this time.")]
 End = Annotated[str | None, typer.Option("--to", metavar="TIME", help="End just before this time.")]
@@ -38,7 +41,9 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Any other setting; see docs/. May be repeated."),
 ]
-Config = Annotated[Path | None, typer.Option(metavar="FILE", help="Default: ./gridhouse.toml.")]
+Config = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The configuration file. Default: ./gridhouse.toml.")
+]
 
 
 def named_warehouse(context: typer.Context) -> Path | None:
@@ -66,7 +71,10 @@ def choose_warehouse(
     warehouse: Annotated[
         Path | None,
         typer.Option(
-            "--warehouse", "-w", metavar="DIR", help="Default: $GRIDHOUSE_WAREHOUSE, then ./gridhouse.wh."
+            "--warehouse",
+            "-w",
+            metavar="DIR",
+            help="The warehouse's folder. Default: $GRIDHOUSE_WAREHOUSE, then ./gridhouse.wh.",
         ),
     ] = None,
     version: Annotated[

@@ -23,15 +23,23 @@ def detect(
     context: typer.Context,
     method: Annotated[
         str | None,
-        typer.Option(help="One of those that --help lists. Default: the best ones for the data present."),
+        typer.Option(
+            help="A detection method, as listed by --help. Default: those that suit the stored data."
+        ),
     ] = None,
     start: Start = None,
     end: End = None,
     momentary: Annotated[
-        bool, typer.Option("--momentary", help="Look for one-tick outages, as the papers do. One tick late.")
+        bool,
+        typer.Option(
+            "--momentary",
+            help="Look for outages that last one reading, as the papers do. Each score then uses the next reading.",
+        ),
     ] = False,
     threshold: Annotated[float | None, typer.Option(help="The score that raises an alarm.")] = None,
-    window: Annotated[int | None, typer.Option(help="Ticks of history behind each score.")] = None,
+    window: Annotated[
+        int | None, typer.Option(help="How many earlier ticks (reading times) each score is compared with.")
+    ] = None,
     settings: Assignments = None,
     scheduler: Scheduler = None,
 ) -> None:

@@ -14,13 +14,18 @@ from .app import End, Start, app
 def evaluate(
     context: typer.Context,
     method: Annotated[
-        list[str] | None, typer.Option(help="May be repeated. Default: all that have run.")
+        list[str] | None, typer.Option(help="A method to score. May be repeated. Default: all that have run.")
     ] = None,
     start: Start = None,
     end: End = None,
-    baselines: Annotated[bool, typer.Option("--baselines", help="Add the papers' baselines.")] = False,
+    baselines: Annotated[
+        bool, typer.Option("--baselines", help="Also score the simpler methods that the papers compare with.")
+    ] = False,
     strict: Annotated[
-        bool, typer.Option("--strict", help="Rank restorations as false alarms, as the papers do.")
+        bool,
+        typer.Option(
+            "--strict", help="Count an alarm at a line's return to service as false, as the papers do."
+        ),
     ] = False,
     tolerance: Annotated[
         float, typer.Option(metavar="SECONDS", help="How far off a label's times may be.")

@@ -13,7 +13,7 @@ def init(
     timezone: Annotated[
         str | None,
         typer.Option(
-            help="Reads times that carry no zone, and defines a day. A new warehouse's default: UTC."
+            help="The zone in which days begin, and of times written without one. Default for a new warehouse: UTC."
         ),
     ] = None,
 ) -> None:

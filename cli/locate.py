@@ -10,12 +10,17 @@ from .app import Assignments, app, assigned
 @app.command()
 def locate(
     context: typer.Context,
-    at: Annotated[str, typer.Option(metavar="TIME", help="The first reading after the change.")],
+    at: Annotated[str, typer.Option(metavar="TIME", help="The time of the first reading after the change.")],
     rule: Annotated[
-        Literal["posterior", "paper", "fixed"], typer.Option(help="How buses are chosen.")
+        Literal["posterior", "paper", "fixed"],
+        typer.Option(
+            help="How to choose buses: the most informative, by the paper's rule, or the best connected."
+        ),
     ] = "posterior",
     budget: Annotated[int | None, typer.Option(help="The most buses to read. Default: 70.")] = None,
-    per_step: Annotated[int | None, typer.Option(help="Buses read at a time. Default: 5.")] = None,
+    per_step: Annotated[
+        int | None, typer.Option(help="How many buses to read in each round. Default: 5.")
+    ] = None,
     settings: Assignments = None,
 ) -> None:
     """Find which lines changed, from as few bus angles as possible.

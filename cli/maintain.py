@@ -15,12 +15,15 @@ def maintain(
         typer.Option(metavar="TABLE=DAYS", help="Remove that table's older rows for good. May be repeated."),
     ] = None,
     grace_hours: Annotated[
-        float | None, typer.Option(help="How long replaced files stay for open readers. Default: 72.")
+        float | None,
+        typer.Option(
+            help="Hours to keep replaced files, for queries that are still reading them. Default: 72."
+        ),
     ] = None,
     compact: Annotated[bool, typer.Option(help="Merge small files.")] = True,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would be done, and stop.")] = False,
 ) -> None:
-    """Merge small files, delete unused ones, and remove old rows if asked. Safe beside readers.
+    """Merge small files, delete unused ones, and remove old rows if asked. Safe while others run queries.
 
     Example: gridhouse maintain --keep readings=90 --dry-run
     """

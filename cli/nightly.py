@@ -11,7 +11,9 @@ from .app import Config, Scheduler, app, named_warehouse
 @app.command()
 def nightly(
     context: typer.Context,
-    date: Annotated[str | None, typer.Option(metavar="DAY", help="To report on. Default: yesterday.")] = None,
+    date: Annotated[
+        str | None, typer.Option(metavar="DAY", help="The day to report on. Default: yesterday.")
+    ] = None,
     config: Config = None,
     scheduler: Scheduler = None,
 ) -> None:

@@ -18,14 +18,14 @@ def place(
     keep: Annotated[
         str | None,
         typer.Option(
-            metavar="BUS,...", help="Buses, by name or id, whose sensors are not in the readings yet."
+            metavar="BUS,...", help="Buses, by name or id, that have a sensor but no stored readings yet."
         ),
     ] = None,
     exclude: Annotated[
-        str | None, typer.Option(metavar="BUS,...", help="Buses that cannot take one.")
+        str | None, typer.Option(metavar="BUS,...", help="Buses that cannot take a sensor.")
     ] = None,
     costs: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="bus_id, cost. Other buses cost 1.")
+        Path | None, typer.Option(metavar="FILE", help="A table of bus_id and cost. Other buses cost 1.")
     ] = None,
     fresh: Annotated[
         bool, typer.Option("--fresh", help="Plan as if today's sensors were not there.")
@@ -34,7 +34,7 @@ def place(
     settings: Assignments = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Choose buses for new sensors, on simulated outages. The curves are in `placements`.
+    """Choose buses for new sensors, by simulating outages. The table `placements` shows what each one adds.
 
     Example: gridhouse place --budget 10 --exclude "4,Alder 110 kV"
     """

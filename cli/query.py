@@ -16,7 +16,9 @@ Format = Annotated[Literal["table", "csv", "json"], typer.Option("--format", hel
 @app.command()
 def sql(
     context: typer.Context,
-    query: Annotated[str | None, typer.Argument(help="Without one: a prompt, or standard input.")] = None,
+    query: Annotated[
+        str | None, typer.Argument(help="The SQL to run. Default: a prompt, or standard input.")
+    ] = None,
     form: Format = "table",
     raw: Raw = False,
 ) -> None:
@@ -38,7 +40,7 @@ def sql(
 @app.command()
 def query(
     context: typer.Context,
-    name: Annotated[str | None, typer.Argument(help="Without one, they are listed.")] = None,
+    name: Annotated[str | None, typer.Argument(help="The query's name. Leave it out to list them.")] = None,
     form: Format = "table",
     show: Annotated[bool, typer.Option("--show", help="Print its SQL, to copy and adapt.")] = False,
 ) -> None:

@@ -12,12 +12,18 @@ from .app import app
 def report(
     context: typer.Context,
     date: Annotated[
-        str | None, typer.Option("--date", metavar="DATE", help="Default: the last day with data.")
+        str | None,
+        typer.Option("--date", metavar="DATE", help="The day to report on. Default: the last day with data."),
     ] = None,
-    days: Annotated[int, typer.Option(help="How many days to cover, ending on that one.")] = 1,
+    days: Annotated[int, typer.Option(help="How many days to cover, ending on --date.")] = 1,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Default: reports/DATE.html in the warehouse."),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Where to write it. Default: reports/DATE.html in the warehouse.",
+        ),
     ] = None,
 ) -> None:
     """Write one HTML page of what needs attention, with the evidence, and print its path.

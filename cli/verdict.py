@@ -11,10 +11,10 @@ from .app import app
 def verdict(
     context: typer.Context,
     event_id: Annotated[
-        str, typer.Argument(metavar="ID", help="Of an incident or an event, as the report gives it.")
+        str, typer.Argument(metavar="ID", help="The id of an incident or an event, as the report gives it.")
     ],
     verdict: Annotated[Literal["confirmed", "false-alarm", "withdrawn"], typer.Argument()],
-    note: Annotated[str | None, typer.Option(help="In your own words.")] = None,
+    note: Annotated[str | None, typer.Option(help="A remark to keep with the verdict.")] = None,
     branch: Annotated[
         str | None, typer.Option(help="The line that it really was: its name, ends or id.")
     ] = None,

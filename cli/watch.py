@@ -27,9 +27,9 @@ def watch(
     ] = None,
     config: Config = None,
     method: Annotated[
-        list[str] | None, typer.Option(help="May be repeated. Default: as for nightly.")
+        list[str] | None, typer.Option(help="A method to run. May be repeated. Default: as for nightly.")
     ] = None,
-    interval: Annotated[float, typer.Option(metavar="SECONDS", help="Between looks for new data.")] = 2.0,
+    interval: Annotated[float, typer.Option(metavar="SECONDS", help="How often to look for new data.")] = 2.0,
     once: Annotated[bool, typer.Option("--once", help="Stop when the inboxes hold nothing new.")] = False,
     incidents: Annotated[
         bool,
@@ -51,7 +51,7 @@ def watch(
 
     def finish_batch(number: int, _frame: object) -> None:
         stop.set()
-        signal.signal(number, signal.SIG_DFL)  # A second one ends it at once.
+        signal.signal(number, signal.SIG_DFL)  # A second signal ends the program at once.
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, finish_batch)

@@ -22,20 +22,25 @@ TIME_OPTIONS = ("timezone", "date_order", "time_format", "repeated_hour")
 TABLE_OPTIONS: dict[str, tuple[Any, Any]] = {
     "dry_run": _switch("--dry-run", "Show how each column will be read, and load nothing."),
     "skip_bad_rows": _switch("--skip-bad-rows", "Keep bad rows in `rejected_rows`, and load the rest."),
-    "timezone": _text("ZONE", "Of times that carry none. Default: the warehouse's."),
+    "timezone": _text("ZONE", "The time zone of times written without one. Default: the warehouse's."),
     "date_order": _text("ORDER", "dmy, mdy or ymd, for dates such as 03/04/2026."),
     "time_format": _text("FORM", "epoch, excel, or a pattern such as %d/%m/%Y %H:%M."),
-    "repeated_hour": _text("WHICH", "earlier, later or in-order, for the hour that the clocks repeat."),
-    "decimal": _text("MARK", "point or comma."),
-    "encoding": _text("NAME", "Such as cp1251. Default: UTF-8 or UTF-16, or else a guess with a warning."),
+    "repeated_hour": _text(
+        "WHICH", "How to read the hour that repeats when the clocks go back: earlier, later or in-order."
+    ),
+    "decimal": _text("MARK", "The decimal mark: point or comma."),
+    "encoding": _text(
+        "NAME", "The text encoding, such as cp1251. Default: UTF-8 or UTF-16, or else a guess."
+    ),
     "sheet": _text(
-        "NAME", "Of a workbook with several. Also a file in a zip, or a table in a market report."
+        "NAME", "Which sheet of a workbook, file of a zip archive or table of a market report to read."
     ),
     "rename": (
         Annotated[
             list[str] | None,
             typer.Option(
-                metavar="HEADER=NAME", help="Read a column as that. #3 is the third. May be repeated."
+                metavar="HEADER=NAME",
+                help="Read the column HEADER as NAME. #3 means the third column. May be repeated.",
             ),
         ],
         None,
@@ -47,13 +52,15 @@ TABLE_OPTIONS: dict[str, tuple[Any, Any]] = {
         ],
         None,
     ),
-    "keep_last": _switch("--keep-last", "Of a file's rows with one key, keep the last, however many differ."),
+    "keep_last": _switch(
+        "--keep-last", "Where a file's rows have the same key but different values, keep the last."
+    ),
     "source": _text("NAME", "Use the options that are saved under this name in gridhouse.toml."),
     "save_as": _text("NAME", "Save these options in gridhouse.toml, for --source and for inboxes."),
     "config": (Config, None),
     "again": (Again, False),
     "replace": _switch(
-        "--replace", "First take back all that the file stored before. Results are computed again."
+        "--replace", "First remove what an earlier load of this file stored. Results are computed again."
     ),
     "scheduler": (Scheduler, None),
 }

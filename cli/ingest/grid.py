@@ -20,12 +20,14 @@ def grid(
         ),
     ],
     at: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Load it as a snapshot from this time on.")
+        str | None, typer.Option(metavar="TIME", help="The time from which this model is in force.")
     ] = None,
     buses: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The table of buses for a table of branches.")
     ] = None,
-    base_mva: Annotated[float | None, typer.Option(help="Of such tables. Default: 100.")] = None,
+    base_mva: Annotated[
+        float | None, typer.Option(help="The MVA base of a table of branches. Default: 100.")
+    ] = None,
     keep_ids: Annotated[
         bool,
         typer.Option("--keep-ids", help="Give buses and branches the ids that they have in earlier models."),

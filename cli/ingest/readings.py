@@ -14,33 +14,41 @@ def readings(
     context: typer.Context,
     files: Files,
     base_mva: Annotated[
-        float | None, typer.Option(help="Base of per-unit currents. Default: the grid's.")
+        float | None, typer.Option(help="The MVA base of per-unit currents. Default: the grid's.")
     ] = None,
     voltage: Annotated[
-        str | None, typer.Option(help="What a voltage with no phase is: line-to-line or line-to-neutral.")
+        str | None,
+        typer.Option(help="How voltages that name no phase are measured: line-to-line or line-to-neutral."),
     ] = None,
     channels: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table that says what each channel measures.")
     ] = None,
     sensor: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Of channels that name none. Default: from the file's name."),
+        typer.Option(
+            metavar="NAME", help="The sensor of channels that name none. Default: from the file's name."
+        ),
     ] = None,
     angle_unit: Annotated[
-        str | None, typer.Option(metavar="UNIT", help="deg or rad, where none is given.")
+        str | None, typer.Option(metavar="UNIT", help="deg or rad, for angles that give no unit.")
     ] = None,
-    voltage_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="V, kV or pu, likewise.")] = None,
-    power_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="W, kW or MW, likewise.")] = None,
+    voltage_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="V, kV or pu, for voltages that give no unit.")
+    ] = None,
+    power_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="W, kW or MW, for powers that give no unit.")
+    ] = None,
     rate: Annotated[
         float | None,
         typer.Option(
-            help="Frames a second: lines times up, and spreads rows that share a time stamp. 0 leaves times alone."
+            help="Frames a second. Times are moved onto these frames, and rows that share a time stamp are "
+            "spread over them. 0 keeps the times as written."
         ),
     ] = None,
     start: Annotated[
         str | None,
         typer.Option(
-            metavar="TIME", help="Time zero of a file that counts seconds, or the date of its times of day."
+            metavar="TIME", help="When the file starts, if it gives only elapsed seconds or times of day."
         ),
     ] = None,
     nominal_hz: Annotated[
@@ -53,7 +61,7 @@ def readings(
     ] = None,
     good_marks: Annotated[
         str | None,
-        typer.Option(metavar="MARKS", help="Quality marks that are good, with commas between them."),
+        typer.Option(metavar="MARKS", help="The quality marks that mean a good value, separated by commas."),
     ] = None,
     **options: Any,
 ) -> None:

@@ -18,7 +18,9 @@ def waveforms(
     ] = None,
     start: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="Time zero of a CSV record, or of a COMTRADE one with a bad date."),
+        typer.Option(
+            metavar="TIME", help="When a CSV record starts, or a COMTRADE record whose date cannot be right."
+        ),
     ] = None,
     **options: Any,
 ) -> None:

@@ -16,7 +16,7 @@ def simulate_feeder(
         typer.Option(help="One record for each of these: attack, fault, sag, swell, interruption or quiet."),
     ] = None,
     laterals: Annotated[
-        int | None, typer.Option(help="Each has two sensors, and the trunk two more.")
+        int | None, typer.Option(help="How many laterals. Each has two sensors, and so has the trunk.")
     ] = None,
     seed: Seed = 0,
     settings: Assignments = None,

@@ -20,7 +20,7 @@ def grid(
         ),
     ] = "field",
     sensors: Annotated[int | None, typer.Option(help="How many buses have a sensor.")] = None,
-    ticks: Annotated[int | None, typer.Option(help="How many readings each gives.")] = None,
+    ticks: Annotated[int | None, typer.Option(help="How many readings each sensor gives.")] = None,
     outages: Annotated[int | None, typer.Option(help="How many lines trip.")] = None,
     load_profile: Annotated[
         Path | None, typer.Option(help="CSV: a column of MW per zone, a row per hour.")
@@ -33,7 +33,9 @@ def grid(
     ] = None,
     named: Annotated[
         bool,
-        typer.Option("--named", help="Also write them as a historian's tags, and as logs that name lines."),
+        typer.Option(
+            "--named", help="Also write the data as a historian's tags, and as logs that name lines."
+        ),
     ] = False,
     seed: Seed = 0,
     settings: Assignments = None,

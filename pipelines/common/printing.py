@@ -1,4 +1,4 @@
-"""Results as aligned columns."""
+"""Results as text: counts with their nouns, and aligned columns."""
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
@@ -10,6 +10,11 @@ class Readable:
 
     def _repr_pretty_(self, printer: Any, _is_cycle: bool) -> None:
         printer.text(str(self))
+
+
+def plural(count: int, noun: str) -> str:
+    """Such as "1 row" or "1,200 rows", for a noun whose plural ends in a plain s."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def print_columns(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

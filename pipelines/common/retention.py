@@ -1,4 +1,4 @@
-"""Which rows have outlived the number of days for which their table is kept."""
+"""Which rows are older than the number of days that their table is kept for."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from ...warehouse.period import ALWAYS, Period
 from ...warehouse.run import Run
 from .settings import require, require_one_of
 
-_LONGEST_DAYS = 100_000
+_LONGEST_DAYS = 100_000  # Keeps the cut-off within the dates that Python can hold.
 _RECORD_PARTS = ("waveform_blocks", "waveform_channels", "waveform_status_changes", "waveform_times")
 # The tables of an event's details. A verdict outlives its event.
 EVENT_PARTS = tuple(
@@ -20,9 +20,9 @@ EVENT_PARTS = tuple(
     if "event_id" in table.key and name not in ("events", "verdicts")
 )
 _REFUSALS = {
-    "switching": "today's topology rests on all of it. Leave it out",
-    **dict.fromkeys(_RECORD_PARTS, "it goes with its records. Name records"),
-    **dict.fromkeys(EVENT_PARTS, "it goes with its events. Name events"),
+    "switching": "the present topology rests on the whole log. Leave it out",
+    **dict.fromkeys(_RECORD_PARTS, "its rows are removed with their records. Name records instead"),
+    **dict.fromkeys(EVENT_PARTS, "its rows are removed with their events. Name events instead"),
 }
 
 
@@ -34,7 +34,7 @@ class Expiry:
 
 
 def kept_period(run: Run, table: str) -> Period:
-    """From where retention last cut the table. Findings from before then cannot be made again."""
+    """The period since the table's last cut-off. Findings from before it cannot be computed again."""
     cut = fetch_value(
         run.db,
         "select max((settings -> 'removed_before' ->> $table)::timestamptz) from runs"

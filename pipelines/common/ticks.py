@@ -56,7 +56,7 @@ def _nth_tick(run: Run, table: str, side: Period, where: str, count: int, backwa
 
 
 def _growing(run: Run, table: str, side: Period, backwards: bool) -> Iterator[Period]:
-    """Stretches from the closed end of `side`, each over twice as many files as the last."""
+    """Ever longer periods from the one bound that `side` has, each over twice as many files as the last."""
     periods = [file.period for file in run.snapshot.files(table, side)]
     edges = sorted({edge for p in periods if (edge := p.start if backwards else p.end)}, reverse=backwards)
     reach = 1

@@ -67,7 +67,7 @@ class Record:
 
 
 def records_in(db: Connection, period: Period) -> list[Record]:
-    """The records that start in the period. One that opens dead is taken to be at its stated frequency."""
+    """The records that start in the period. One with no measured frequency takes its header's."""
     places = {
         row[0]: row[1:]
         for row in db.execute("select sensor_id, parent_sensor_id, section from feeder_sensors").fetchall()
@@ -108,7 +108,7 @@ def read_between(
 
 
 def read_stretches(snapshot: Snapshot, record: Record) -> Iterator[tuple[Stretch, Iterator[Chunk]]]:
-    """Each stretch that is sampled fast enough, and its phase waveforms. Read one's before taking the next."""
+    """Each stretch that is sampled fast enough, and its phase waveforms. Read these before the next stretch."""
     with ExitStack() as files:
         times = _Blocks(files, snapshot, record, "waveform_times", "offsets_s")
         samples = _Blocks(files, snapshot, record, "waveform_blocks", "samples")

@@ -23,10 +23,10 @@ _Result = TypeVar("_Result")
 _Item = TypeVar("_Item")
 Tasks = Sequence[tuple[Any, ...]]
 _CHUNKS_PER_WORKER = 3  # More would even out the load, but each reads some history again.
-_CONNECT_S = 15
+_CONNECT_S = 15  # A wrong address should fail soon.
 _NO_WORKER_S = 120  # Time enough for a worker to start, or for one that died to be restarted.
 _ANSWER_S = 60  # A busy scheduler answers in well under this.
-_POLL_S = 2
+_POLL_S = 2  # How often a waiting job checks that the cluster still has a worker.
 
 
 def on_workers(

@@ -7,7 +7,7 @@ from itertools import pairwise
 from ...warehouse.run import Run
 
 _NOTED = "select distinct job, unnest(changed_tables) from runs"
-# The jobs of an earlier release, and the one after them.
+# The runs with no `changed_tables`, which an earlier release wrote, and the run after each.
 _UNNOTED = """
     select job, input_versions from runs
     qualify changed_tables is null or lag(changed_tables is null) over (order by run_id)
@@ -16,7 +16,7 @@ _UNNOTED = """
 
 
 def tables_written(run: Run) -> dict[str, set[str]]:
-    """By job, such as `detect limits`."""
+    """The names of the tables that each job, such as `detect limits`, has written to."""
     written = defaultdict(set)
     for job, table in run.db.execute(_NOTED).fetchall():
         written[job].add(table)

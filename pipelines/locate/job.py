@@ -24,15 +24,17 @@ from ..common.printing import Readable
 from ..common.settings import build_settings, require
 from .stored_angles import StoredAngles, stored_angles
 
-_MOST_CELLS = 30_000_000  # Of readable buses by branches.
+_MOST_CELLS = 30_000_000  # Readable buses times branches. It keeps that matrix to 240 MB.
 _RIVALS = 5  # The most answers that are stored.
+_LEAST_PROBABILITY = 0.01  # A less likely rival is not worth listing.
+_OPEN_SHARE = 0.2  # A line left with less of its susceptance is said to have opened: the estimate is rough.
+_LEAST_CHANGES = 8  # Fewer past changes in angle are too few to fit the noise to.
 
 
 @dataclass(frozen=True)
 class Settings(Search):
-    noise_mw: float | None = (
-        None  # Of each bus's injection. Default: fitted to past angles, or 1% of the mean.
-    )
+    # The noise in each bus's injection. Default: fitted to past angles, or 1% of the mean injection.
+    noise_mw: float | None = None
 
     def __post_init__(self) -> None:
         counts = (self.per_step, self.budget, self.most_lines, self.lines or 1)
@@ -64,7 +66,11 @@ class Located(Readable):
             sure = "" if rows[0]["probability"] is None else f" ({min(rows[0]['probability'], 0.99):.0%})"
             lead = f"{self.ts:%Y-%m-%d %H:%M:%S} UTC:" if rank == 1 else "  or"
             lines.append(f"{lead} {' and '.join(_described(row, self.branch_labels) for row in rows)}{sure}")
-        ending = "" if self.answers[0]["is_settled"] else " The stopping rule had not held when they ran out."
+        ending = (
+            ""
+            if self.answers[0]["is_settled"]
+            else " The buses or the budget ran out before the answer was sure."
+        )
         read = (self.bus_labels.get(row["bus_id"], row["bus_id"]).removeprefix("bus ") for row in self.reads)
         return "\n".join([*lines, f"Buses read, in order: {', '.join(read)}.{ending}"])
 
@@ -76,7 +82,7 @@ def _described(row: dict[str, Any], labels: Mapping[str, str]) -> str:
     label = labels.get(line, f"line {line}")
     return (
         f"{label} opened"
-        if share < 0.2
+        if share < _OPEN_SHARE
         else f"the reactance of {label} became {1 / share:.2g} times as large"
     )
 
@@ -156,7 +162,7 @@ def _set_noise(
     )
     changes = np.angle(np.exp(1j * (steps[:, 1:] - steps[:, :1])))
     changes = changes[~np.isnan(changes).any(axis=1)]
-    if noise_mw is None and len(changes) >= 8:
+    if noise_mw is None and len(changes) >= _LEAST_CHANGES:
         model.fit_noise(changes)
     else:
         model.set_noise(noise_mw / network.base_mva if noise_mw else 0.01 * model.mean_injection)
@@ -177,7 +183,7 @@ def _store(run: Run, at: datetime, reference: int, result: Result, settings: Set
     ]
     answers = []
     for rank, found in enumerate(result.explanations[:_RIVALS], 1):
-        if rank == 1 or found.probability >= 0.01:
+        if rank == 1 or found.probability >= _LEAST_PROBABILITY:
             names = [model.network.branch_ids[line] for line in found.lines]
             shares = model.remaining_susceptance(found.lines, found.transfers).clip(min=0).tolist()
             shared = {

@@ -11,7 +11,7 @@ from ...warehouse.run import Run
 from ..common.settings import require
 from ..common.ticks import widened
 
-_HISTORY_TICKS = 120  # The past angles to which the noise is fitted.
+_HISTORY_TICKS = 120  # How many earlier readings of the angles the noise is fitted to.
 _HAS_ANGLE = "v_angle_deg is not null and bus_id is not null and coalesce(phase, 'A') = 'A'"
 
 

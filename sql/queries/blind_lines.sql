@@ -1,5 +1,6 @@
 -- The lines that today's sensors cannot see. When one opens, under 2% of its flow reaches any monitored branch.
--- A bridge is seen only by a sensor on it. Today's sensors are those of the last day of readings.
+-- A line whose loss splits the grid is seen only by a sensor on it.
+-- Today's sensors are those of the last day of readings.
 with monitored as (
     select distinct branch_id
     from readings

@@ -1,4 +1,4 @@
--- Each line outage, with its length and the other lines that it may have been. Rivals have 5% or more.
+-- Each line outage, with its duration and the other lines that it may have been. Those have a probability of 5% or more.
 with rivals as (
     select event_id, list(branch_id order by rank) as rivals, list(branch_label(branch_id) order by rank) as rival_lines
     from event_candidates

@@ -1,4 +1,4 @@
--- The labelled incidents during which no method raised an event of their kind. A second's leeway is allowed.
+-- The labels during which no method raised an event of their kind. A second's leeway is allowed.
 select started_at, ended_at, kind, branch_id, bus_id, record_id, coalesce(branch_label(branch_id), bus_label(bus_id)) as place
 from labels
 where not exists (

@@ -5,7 +5,7 @@ create table congo2_scores (
     offset_s double not null,  -- The window's last sample, as time since the record's start.
     pc double not null,  -- The phase change score.
     pc_average double not null,  -- Its exponential moving average.
-    score double,  -- `pc` over its trailing noise level. NULL while there is too little history.
+    score double,  -- `pc` divided by its recent noise level. NULL while there is too little history.
     is_alarm boolean not null,  -- Whether both `pc / pc_average` and `score` passed their thresholds.
     primary key (record_id, offset_s)
 );

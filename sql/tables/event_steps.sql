@@ -6,8 +6,8 @@ create table event_steps (
     terminal varchar not null,  -- Its terminal.
     branch_id varchar,  -- That terminal's branch.
     measured_mw double,  -- Active power after the event less that before it.
-    predicted_mw double,  -- The same by the grid model. NULL if no cause fits.
+    predicted_mw double,  -- That step as the grid model predicts it. NULL if no cause fits.
     measured_mvar double,  -- Reactive power after the event less that before it.
-    predicted_mvar double,  -- The same by the grid model.
+    predicted_mvar double,  -- That step as the grid model predicts it.
     primary key (event_id, sensor_id, terminal)
 );

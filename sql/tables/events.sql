@@ -21,7 +21,7 @@ create table events (
     summary varchar not null,  -- One plain sentence.
     bus_id varchar,  -- The suspected bus, for a generator, a load or a reactive step.
     oscillation_hz double,  -- The frequency of an oscillation, or of the ringdown that followed.
-    damping_ratio double,  -- Of that oscillation or ringdown. 0.03 is 3%.
+    damping_ratio double,  -- The damping of that oscillation or ringdown. 0.03 is 3%.
     distance_km double,  -- How far along the line a fault lies from the event's sensor.
     earth boolean,  -- Whether a fault involved earth.
     same_as_event_id varchar,  -- Another event that the method knows to be the same happening, whatever their clocks say.

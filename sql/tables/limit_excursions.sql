@@ -5,7 +5,7 @@ create table limit_excursions (
     rule varchar not null,  -- `sag`, `swell`, `interruption`, `frequency` or `rocof`.
     is_beyond boolean not null,  -- False at the first time back within the limit.
     value double not null,  -- Voltage as a share of its reference, frequency in Hz, or its change in Hz/s.
-    score double not null,  -- The distance from normal, in multiples of the limit's.
+    score double not null,  -- The deviation from normal, divided by the deviation that the limit allows.
     phases varchar,  -- The phases that are beyond the limit.
     joins_from timestamptz,  -- An excursion at this time or later is part of the same event.
     primary key (ts, sensor_id, rule)

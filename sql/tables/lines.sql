@@ -2,7 +2,7 @@
 create table lines (
     line_id varchar not null,  -- Its name, as summaries give it.
     sensor_id varchar not null,  -- The waveform sensor at one end, as in `waveform_channels`.
-    remote_sensor_id varchar,  -- That at the other end, if it has one.
+    remote_sensor_id varchar,  -- The sensor at the other end, if there is one.
     length_km double not null,  -- Its length.
     r1_ohm double not null,  -- Positive-sequence resistance.
     x1_ohm double not null,  -- Positive-sequence reactance.

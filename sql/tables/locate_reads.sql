@@ -5,6 +5,6 @@ create table locate_reads (
     position integer not null,  -- The order of reading. 0 is the reference bus.
     step integer not null,  -- The round in which it was read.
     bus_id varchar not null,  -- The bus.
-    angle_change_deg double not null,  -- From the reference, since the previous reading.
+    angle_change_deg double not null,  -- The change since the previous reading, relative to the reference bus.
     primary key (ts, rule, position)
 );

@@ -1,4 +1,4 @@
--- One row: something that a recipient under `[[notify]]` is not to be told of again.
+-- One row: something that a recipient under `[[notify]]` was told, or that was too old to tell. It is not sent again.
 create table notifications (
     recipient varchar not null,  -- A digest of its addresses. It gives away no secret.
     topic varchar not null,  -- An `event_id`, or words for a failure, a silent sensor or the recipient's first run.

@@ -5,7 +5,7 @@ create table placements (
     bus_id varchar not null,  -- The bus.
     cost double not null,  -- What it took from the budget.
     coverage double not null,  -- The share of simulated outages that GridWatch sees with the buses up to this one.
-    evidence double not null,  -- The share, likewise, of what `signature` needs to see them and tell them apart.
-    optimum_bound double,  -- No choice within the budget passes this, in the method's own measure.
+    evidence double not null,  -- The share of the evidence that `signature` needs to see those outages and tell them apart.
+    optimum_bound double,  -- An upper bound on the method's own measure, for any choice of buses within the budget.
     primary key (method, rank, bus_id)
 );

@@ -5,10 +5,10 @@ create table waveform_channels (
     channel integer not null,  -- Its position in the file, from 1.
     name varchar not null,  -- Its name in the file.
     circuit varchar,  -- The circuit that the file gives it.
-    unit varchar,  -- Of its stored values. Multiples of V and A are stored as V and A, on the primary side.
+    unit varchar,  -- The unit of its stored values. Multiples of V and A are stored as V and A, on the primary side.
     resolution double,  -- One step of the recorder's integers, in that unit.
     skew_us double,  -- How much later than the sample's time it was read, according to the file.
-    sensor_id varchar,  -- NULL if it is no phase waveform, as for a neutral, a magnitude or a control signal.
+    sensor_id varchar,  -- NULL if it is not a phase waveform, as for a neutral, a magnitude or a control signal.
     quantity varchar,  -- `voltage` or `current`, for a phase waveform.
     phase varchar,  -- `A`, `B` or `C`; `AB`, `BC` or `CA` between lines.
     primary key (record_id, channel)

@@ -1,7 +1,7 @@
 -- One row: one thing that happened, whichever methods and sensors saw it.
 -- `event_id` is the event that explains most. The kind, the place, `probability` and `lost_mw` are that event's.
 -- `detected_at` is when any method could first tell. `verdict` is an analyst's, on any of its events.
--- A well-damped ringdown with no other event is none: grids swing like that at every switching.
+-- A well-damped ringdown with no other event is not an incident: grids swing like that at every switching.
 create view incidents as
 with members as (
     select incident_events.incident_id, position, events.*, verdicts.verdict

@@ -1,6 +1,7 @@
 -- One row: a terminal's change in power since its previous reading.
 -- The change is NULL across a gap, and into and out of a dropout or a stale value.
--- `resolution_mw` is the least spread that its meter is believed to resolve. By exception, that is at least its last digit.
+-- `resolution_mw` is the smallest change that its meter is taken to resolve.
+-- For a terminal that reports by exception, that is at least its last digit.
 create view power_deltas as
 with trusted as (
     select

@@ -1,4 +1,4 @@
-"""A posterior over which lines changed, from each line's known flow, and the bus that would teach it most."""
+"""A posterior over which lines changed, from each line's known flow, and the most informative bus to read."""
 
 from dataclasses import dataclass
 
@@ -10,15 +10,15 @@ from ..stats.evidence import log_factor
 from .angles import AngleModel, Readings
 from .paper import fits_noise
 
-# A line's transfer, as a share of that of its opening: its prior, mean and spread when only its reactance changes.
+# A line may change its reactance without opening. These are the prior probability of that, and the mean and
+# standard deviation of its effect, as a share of the effect of an opening.
 _PARTIAL = (0.05, 0.4, 0.5)
 _FURTHER_LINE = 0.1  # The prior odds that one more line changed at the same time.
 # Sets of lines are too many to list, so the likeliest few are each extended by their likeliest few lines.
 _BEAM = 6
 _EXTENSIONS = 8
-_RIVALS = (
-    48  # The explanations that the next bus is chosen to tell apart. The rest hold next to no probability.
-)
+# How many explanations the next bus is chosen to tell apart. The rest hold next to no probability.
+_RIVALS = 48
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Explanation:
 
 
 class Posterior:
-    """Over nothing, every single line, and the likeliest sets of lines. `exactly` fixes how many changed."""
+    """Probabilities of no change, each single line, and the likeliest sets. `exactly` fixes how many changed."""
 
     def __init__(self, model: AngleModel, most_lines: int, exactly: int | None, flow_error: float) -> None:
         self._model, self._most, self._exactly, self._spread = (

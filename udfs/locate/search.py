@@ -15,12 +15,13 @@ from .posterior import Explanation, Posterior, choose_most_telling
 @dataclass(frozen=True)
 class Search:
     rule: Literal["posterior", "paper", "fixed"] = "posterior"  # `fixed` reads the best-connected buses.
-    per_step: int = 5  # The paper's ℓ.
+    per_step: int = 5  # Buses read in each round: the paper's ℓ.
     budget: int = 70  # The most buses to read, besides the reference.
-    error_probability: float = 0.05  # The paper's β. With 0, the whole budget is read.
+    # The accepted chance of error: the paper's β. With 0, the whole budget is read.
+    error_probability: float = 0.05
     most_lines: int = 3
     lines: int | None = None  # How many changed, where that is known.
-    flow_error: float = 0.2  # How far the model's flows may be from the true ones.
+    flow_error: float = 0.2  # The share by which the model's flows may differ from the true ones.
     model_error: float = 0.1  # The share of a change that the DC model may get wrong.
 
 

@@ -11,12 +11,14 @@ from scipy.special import gammainc
 from ..arrays import BoolArray, FloatArray, IntArray
 
 _ROUTINE = 0.1  # An event type with this chance or more is no surprise.
-_DISCOUNT = 0.75  # Off a meter's own count, since one earlier sighting may have been chance.
+# Subtracted from a meter's own count of a type, since one earlier sighting may have been chance.
+_DISCOUNT = 0.75
 _SELDOM = 2  # A meter seldom logs a type that it has on at most this many days of the baseline.
-_NEWS = 0.07  # Laplace's rate for a type never seen in 13 days, or seen once in 27.
+# A type is new to a meter below this daily rate: by Laplace's rule, never seen in 13 days, or once in 27.
+_NEWS = 0.07
 _SURGE_RATIO = 3  # A surge has this many times the usual number of meters,
 _SURGE_CHANCE = 1e-6  # and is this unlikely by chance, so that years of days and types give none.
-_FALSE_ALARMS_PER_DAY = 0.02  # In the whole fleet.
+_FALSE_ALARMS_PER_DAY = 0.02  # In the whole fleet: one in 50 days. It sets the default threshold.
 _LEAST_FLEET = 400  # A smaller fleet gets fewer false alarms, not a lower threshold.
 _STEP = 0.05  # The resolution of summed weights.
 
@@ -94,7 +96,7 @@ def rate_day(
     if week_ago is not None:  # A weekly routine is no surge.
         is_unfamiliar &= week_ago[meters, items] == 0
     is_surging = _surging(items[is_unfamiliar], baseline.seldom_per_day, shared_meters)
-    # Any surge excuses a meter. Only one that the baseline shows to be rare for those meters is news.
+    # No surging type counts against a meter. A surge is reported only if the type is rare for those meters.
     is_news = is_unfamiliar & ((own_counts + 1) / (len(earlier) + 2) < _NEWS)
     is_shared = is_news & _surging(items[is_news], baseline.seldom_per_day, shared_meters)[items]
     weights = _weights(meters, items, np.where(is_surging[items], 1.0, chances), baseline.follows)

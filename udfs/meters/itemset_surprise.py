@@ -45,7 +45,7 @@ def expected_supports(
 
 
 def peer_support(day_bits: IntArray, day_totals: FloatArray, items: list[int], peers: int) -> float:
-    """The support that so many meters reach, with one day each put down to chance.
+    """The support that at least `peers` meters reach, with one day each put down to chance.
 
     `day_bits` has words of days for each event type and meter.
     """

@@ -11,10 +11,10 @@ from .layout import Layout, Samples
 
 Alarm = tuple[int, int] | None
 
-_TRAINING_CYCLES = 4
+_TRAINING_CYCLES = 4  # The opening cycles, from which a chart learns what is normal.
 _FALSE_ALARM_CHANCE = 1e-3  # Of Hotelling's chart in one record, were the amplitudes Gaussian.
 _SLACK, _DECISION = 1.0, 20.0  # Of CUSUM, in standard deviations.
-_QUORUM = 3
+_QUORUM = 3  # CUSUM alarms once this many channels have, at each of this many sensors.
 
 
 def hotelling(samples: Samples, layout: Layout, period: float) -> Alarm:

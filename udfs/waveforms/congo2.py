@@ -14,8 +14,8 @@ from .subspaces import Angle, Windows, krylov_distances, trajectory_bases
 
 # Half the squared norm of the node scores and of the adjacency matrix, which holds each edge twice.
 _WEIGHTS = np.array([0.5] * 6 + [1.0] * 9)
-_OPENING_CYCLES = 2
-_LIVE_SHARE = 0.95
+_OPENING_CYCLES = 2  # The first cycles, over which each channel is judged live or dead.
+_LIVE_SHARE = 0.95  # A channel is live if a sinusoid makes up this share of its variance.
 
 
 class SensorGraphs:

@@ -13,10 +13,10 @@ from .congo2_network import Network
 from .layout import Chunk
 from .subspaces import Windows
 
-_AVERAGE_WEIGHT = 0.2
-_NOISE_CYCLES = 8
-_FEWEST_PEAKS, _MOST_PEAKS = 8, 32  # Each is that of `_NOISE_CYCLES`.
-_WARM_UP_CYCLES = 1.5
+_AVERAGE_WEIGHT = 0.2  # The newest score's weight in the exponential moving average.
+_NOISE_CYCLES = 8  # The noise level is the score's peak over this many trailing cycles.
+_FEWEST_PEAKS, _MOST_PEAKS = 8, 32  # How many such peaks of earlier stretches give the usual noise level.
+_WARM_UP_CYCLES = 1.5  # No alarm is raised until the noise level rests on this much history.
 _LEAST_NOISE = 1e-9  # Else a noise-free simulation would alarm on its round-off.
 
 
@@ -49,7 +49,7 @@ def warm_up_cycles(windows: Windows) -> float:
 def score_windows(
     chunks: Iterable[Chunk], scorer: Central | Network, windows: Windows, ratio: float, threshold: float
 ) -> Iterator[Scores]:
-    # The latest half window is left out of the noise level, so that a change does not raise its own bar.
+    # The latest half window is left out of the noise level, so that a change does not raise its own threshold.
     gap = max(windows.length // windows.hop // 2, 1)
     memory = round(_NOISE_CYCLES * windows.period / windows.hop) + gap
     warm_up = round(_WARM_UP_CYCLES * windows.period / windows.hop) + gap

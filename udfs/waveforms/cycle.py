@@ -17,13 +17,13 @@ from .cycle_signs import Cycle
 from .frequency import alternates, harmonics
 from .layout import Chunk, Layout
 
-_SMOOTHING_S = 0.00025
-_STEADY_CYCLES = 2  # That end an episode.
-_RELEARN_CYCLES = 100  # After which lasting roughness is taken for the new noise level.
-_HOLD_S = 60.0  # After which a steady, abnormal voltage is taken for the new normal.
-_TURNING_CYCLES = 50  # For which a slow swing may seem steady as it turns back.
+_SMOOTHING_S = 0.00025  # Differences are averaged over this long, so that one noisy sample raises no alarm.
+_STEADY_CYCLES = 2  # An episode ends after this many steady cycles.
+_RELEARN_CYCLES = 100  # After this many, lasting roughness is taken for the new noise level.
+_HOLD_S = 60.0  # After this long, a steady, abnormal voltage is taken for the new normal.
+_TURNING_CYCLES = 50  # A slow swing may seem steady for this long as it turns back.
 _ESCALATION = 10.0  # A change this many times stronger than a mild one under way is another event.
-_PERIOD_RANGE = 0.15
+_PERIOD_RANGE = 0.15  # The tracked cycle length stays within this share of the record's first.
 
 
 def warm_up_samples(period: float) -> int:

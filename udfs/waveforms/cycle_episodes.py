@@ -48,7 +48,7 @@ class Episode(Course):
 
     @property
     def is_worth_reporting(self) -> bool:
-        """Noise on dead channels is not. Nor is the settling after a fault, which is part of that fault."""
+        """Noise on dead channels is no event. Nor is the settling after a fault, which is part of that fault."""
         if self.follows_fault:
             return self.kind not in ("disturbance", "switching")
         moved = np.abs(self.first_cycle).max(axis=1) > self.limits

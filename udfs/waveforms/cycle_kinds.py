@@ -11,11 +11,12 @@ from .layout import Layout
 
 # The usual bounds of power-quality work, per unit of the voltage before the event.
 INTERRUPTION_PU, SAG_PU, SWELL_PU = 0.1, 1 - BAND, 1 + BAND
-INVOLVED_SHARE = 0.5  # Of the worst phase's change, from which another phase is involved too.
-FOLLOWING_RATIO = 3  # A load's current changes by less than this many times its voltage's share.
-_SUDDEN_SHARE = 0.5  # Of a fault's rise in current, that comes within a cycle. A swing's takes many.
+INVOLVED_SHARE = 0.5  # A phase is involved if it changed by this share of the worst phase's change.
+FOLLOWING_RATIO = 3  # In per unit, a load's current changes by less than this many times its voltage does.
+# At least this share of a fault's rise in current comes within a cycle. A swing's takes many.
+_SUDDEN_SHARE = 0.5
 _DEAD_VOLTAGE = 0.2  # Of the live value. A neighbouring circuit can induce nearly this much.
-_DEAD_CURRENT = 0.05
+_DEAD_CURRENT = 0.05  # A current under this share of its live value has stopped.
 _INRUSH_PU = 0.8  # Energising a transformer does not take the voltage lower.
 _HEAVY_AMPERES = 500  # More than a line's charging current.
 _TRANSMISSION_VOLTS = 30_000  # To earth. Above this, no load steps on one or two phases alone.

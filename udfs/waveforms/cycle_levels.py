@@ -7,9 +7,9 @@ from .cycle_differences import Differences
 from .layout import Layout
 
 BAND = 0.1  # A voltage further than this share from its reference is a sag or a swell.
-_BATCH_CYCLES = 4
-_MEMORY_CYCLES = 16
-_REFERENCE_CYCLES = 600
+_BATCH_CYCLES = 4  # Once the levels have settled, they are updated this many cycles at a time.
+_MEMORY_CYCLES = 16  # The noise level is a running average over about this many cycles.
+_REFERENCE_CYCLES = 600  # The reference RMS averages 10 to 12 s, so that it does not follow a sag.
 _NEGLIGIBLE = 1e-4  # Of the largest channel of its kind, as a simulator's leakage currents are.
 # A spare input's hum is a few of the recorder's steps, and a small share of its largest voltage.
 _HUM_STEPS, _HUM_SHARE = 50, 0.05

@@ -13,7 +13,7 @@ _INRUSH_SHARE = 0.15  # Second harmonic over fundamental: the usual restraint of
 
 _SHIFT_PU = 0.25  # Zero-sequence voltage. Earth-fault relays are set at 0.2 to 0.3.
 _SHIFT_OVER_UNBALANCE = 4  # With a solidly earthed neutral, zero sequence is at most 3 times the negative.
-_INTACT_PU = 0.85  # Positive-sequence voltage.
+_INTACT_PU = 0.85  # While the neutral shifts, the positive-sequence voltage stays above this.
 
 _SWING_SHARE = 0.3  # By how much of its peak the current must rise or fall.
 _STEP_SHARE = 0.25  # A sudden change of this share of the current starts the count again.

@@ -8,11 +8,12 @@ from ..arrays import ComplexArray, FloatArray
 from .layout import Samples
 from .phasors import Fit, fit_phasor, fit_unsaturated, sequences
 
-BEFORE_CYCLES = 4.25  # Of samples that are wanted before the onset.
+BEFORE_CYCLES = 4.25  # How many cycles of samples are read before the onset.
 _SETTLING_CYCLES = 0.6  # Travelling waves and the recorder's filter spoil the start.
 _POLE_SPREAD_CYCLES = 0.6  # The first pole may open this long before the last, at its own current zero.
+# Phasors are fitted to overlapping windows: their length, the step between them, and their most.
 _WINDOW_CYCLES, _HOP_CYCLES, _MOST_WINDOWS = 1.25, 0.25, 12
-_SHORTEST_CYCLES = 1.25  # Of a fault that gives phasors.
+_SHORTEST_CYCLES = 1.25  # A shorter fault gives no phasors.
 DURING_CYCLES = _SETTLING_CYCLES + _WINDOW_CYCLES + _HOP_CYCLES * _MOST_WINDOWS
 _SATURATED_MISFIT = 0.04  # Of the fault current. Line transients leave less.
 _PAIRS = ("AB", "BC", "AC")

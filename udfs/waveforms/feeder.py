@@ -9,7 +9,9 @@ from ..arrays import FloatArray
 
 TRUNK = "trunk"
 UPSTREAM = "upstream"
+# An event lies beyond a child sensor that carries over this share of its parent's change.
 _CARRIED_SHARE = 0.5
+# A trunk sensor that leads a lateral's by no more than this factor gives way to the lateral.
 _TRUNK_ALLOWANCE = 1.5
 
 

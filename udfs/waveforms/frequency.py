@@ -5,9 +5,9 @@ import numpy as np
 from ..arrays import BoolArray, ComplexArray, FloatArray
 from .layout import Samples
 
-LOWEST_HZ, HIGHEST_HZ = 25.0, 100.0
-_SHORTEST_S = 0.02
-_CLEAN_SHARE = 0.95
+LOWEST_HZ, HIGHEST_HZ = 25.0, 100.0  # The range that is searched. It leaves wide room around 50 and 60 Hz.
+_SHORTEST_S = 0.02  # One cycle at 50 Hz.
+_CLEAN_SHARE = 0.95  # A fit that explains this share of a channel is not spoiled by an event.
 
 
 def stated_frequency(nominal_hz: float | None) -> float:

@@ -11,9 +11,10 @@ from .layout import Chunk, Samples
 
 LONGEST_STEP_S = 1 / 380  # About eight samples to a cycle at 50 Hz.
 _ROUNDING_S = 2.5e-6  # Time stamps in whole microseconds make even steps differ by this much.
+# A rate is judged by the median of this many steps, so that one odd time stamp does not count.
 _SUSTAINED = 15
 _RATE_CHANGE = 1.2  # From one step to the next. Jitter and tracking of the line frequency are far less.
-_MOST_RATE_CHANGES = 1000
+_MOST_RATE_CHANGES = 1000  # Bounds the list for a record whose time stamps are erratic.
 _MOST_FILLED = 4  # Samples analysed for each recorded, so that gaps between bursts cannot fill the memory.
 
 

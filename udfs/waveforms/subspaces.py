@@ -11,8 +11,8 @@ from .layout import Samples
 Angle = Literal["largest", "smallest"]
 
 _WORKING_PERIOD = 64  # Faster records are averaged down to about this many samples a cycle.
-_TILE = 128
-_MOST_ITERATIONS = 40
+_TILE = 128  # Windows that are worked on at once, so that the inner loops are vectorised.
+_MOST_ITERATIONS = 40  # Ends the power iteration where it does not converge, as on noise.
 _TOLERANCE = 1e-6  # Of the squared sine by which an iteration still turns the subspace.
 
 

@@ -9,16 +9,15 @@ from ..arrays import BoolArray, ComplexArray, FloatArray
 from .frequency import line_frequency
 from .layout import Samples
 
-_WINDOW_CYCLES = 2
+_WINDOW_CYCLES = 2  # The length of each window to which phasors are fitted.
 _FEWEST_SAMPLES = 14  # In a window. The detectors need over 7 a cycle.
 _OPENING_S = 0.1  # Enough to tell 50 Hz from 60.
-_CLEAN_SHARE = (
-    0.8  # Of the variance, in the fundamental. Noise does not reach it, and a rectifier's load does.
-)
+# The fundamental's share of the variance. Noise does not reach it, and a rectifier's load does.
+_CLEAN_SHARE = 0.8
 _RIPPLE = 0.1  # A fundamental under this share of the mean is ripple on a DC signal.
 _OFFSET_STEPS = 100  # A dead input's offset is fewer of the recorder's steps than this.
 _ANGLE_TOLERANCE_DEG = 30  # Unequal loads turn currents by less. A reversed polarity turns one by 180.
-_SIZE_RATIO = 2
+_SIZE_RATIO = 2  # The phases of one set differ in size by less than this factor.
 
 
 @dataclass(frozen=True)

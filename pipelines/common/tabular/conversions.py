@@ -73,7 +73,7 @@ def survey_text(text: str) -> str:
 
 
 def general_text(name: str, has_fractions: bool | None) -> Conversion:
-    """A frame that has held a gap writes id 7 as 7.0."""
+    """A data frame writes id 7 as 7.0 if its column has empty cells."""
     text = f"text_{name}"
     whole = text if has_fractions else f"regexp_replace({text}, '^(\\d+)\\.0$', '\\1')"
     nul = Check(name, f"contains({text}, chr(0))", "holds a NUL character", "Check the file's encoding.")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from .headers import Recognised, find_header, known_names
 
-HEAD_ROWS = 200
+HEAD_ROWS = 200  # The first rows, from which the layout is judged.
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 Record = tuple[int, list[str]]  # The line on which a row ends, and its cells.
 

@@ -2,9 +2,8 @@
 
 MOST_COLUMNS = 20_000
 LONGEST_LINE = 2_000_000
-MOST_INFLATION = (
-    500  # Of a gzip file, a zip archive or a workbook, once it has given more than ALWAYS_UNPACKED.
-)
+# Unpacked size over packed size. It applies once a file has unpacked to more than ALWAYS_UNPACKED.
+MOST_INFLATION = 500
 ALWAYS_UNPACKED = 128 << 20
 LARGEST_WORKBOOK = 2 << 30  # Unpacked.
 LARGEST_XML = 1 << 30

@@ -19,7 +19,8 @@ class TableOptions:
     rename: tuple[str, ...] = ()  # Each is HEADER=NAME, or #3=NAME for the third column.
     skip_bad_rows: bool = False  # Keep them in `rejected_rows`, and load the rest.
     missing: tuple[str, ...] = field(default=(), kw_only=True)  # Words or numbers that stand for no value.
-    keep_last: bool = field(default=False, kw_only=True)  # Of rows with one key, however many there are.
+    # Keep the last of rows with one key, however many clash.
+    keep_last: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         check_timezone(self.timezone or "UTC")

@@ -4,7 +4,7 @@ from ....warehouse import GridhouseError
 from ..progress import warn
 from .options import TableOptions
 
-_FEW_ROWS = 3
+_FEW_ROWS = 3  # So many may be corrections, however small the file.
 _FEW_SHARE = 0.001  # Of a large file. A historian does revise the odd value.
 KEEP_LAST = "If the later rows are corrections, pass --keep-last."
 
@@ -21,7 +21,7 @@ def check_overwrites(
         return
     if not (are_corrections or are_few(overwritten, rows)):
         raise GridhouseError(
-            f"{name}: {overwritten:,} of {rows:,} rows have the {key} of another row, but other values, and "
+            f"{name}: {overwritten:,} of {rows:,} rows have the {key} of another row, but different values, and "
             f"would overwrite it. Split the file so that none does. {KEEP_LAST}"
         )
     warn(

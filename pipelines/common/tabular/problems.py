@@ -10,7 +10,7 @@ from ..progress import warn
 from .fields import Check, Column
 from .source import TextTable
 
-_EXAMPLES_PER_CHECK = 10
+_EXAMPLES_PER_CHECK = 10  # Rows that a message lists. The rest are counted.
 
 
 class Problems:
@@ -52,7 +52,7 @@ class Problems:
             )
 
     def spares_some_rows(self) -> bool:
-        """If none is, the file is being misread, and setting its rows aside would hide that."""
+        """If no row is good, the file is being misread, and setting its rows aside would hide that."""
         return fetch_value(self._run.db, f"select count(*) from ({self._rows})") > self.row_count
 
     def message(self) -> str:

@@ -20,11 +20,11 @@ _FOOTER = re.compile(
     r"|copyright|page|(grand )?totals?|sum|average|avg|mean|min(imum)?|max(imum)?|count|completion time)\b",
     re.IGNORECASE,
 )
-_TAIL_BYTES = 1 << 16
+_TAIL_BYTES = 1 << 16  # The end of the file, in which a footer is looked for.
 
 
 def data_records(text: Path, name: str, wanted: str | None, new_path: NewPath) -> Path:
-    """Of a market report in AEMO's layout.
+    """One table of a market report in AEMO's layout.
 
     A line begins with C for a comment, I for a table's header or D for a row. The next three cells name the table.
     """

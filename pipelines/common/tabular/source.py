@@ -32,7 +32,7 @@ SUFFIXES = (
 _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 TEXT_COPY = ".text"
 _MOST_HEAD_LINES = 1_000_000  # Counting blank ones, such as those that stand for a report's other tables.
-_BATCH_CELLS = 500_000
+_BATCH_CELLS = 500_000  # Written at a time, which bounds memory however wide the table is.
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,7 @@ def table_of_records(run: Run, path: Path, headers: list[str], found: Iterable[R
 
 def _renamings(assignments: Sequence[str]) -> dict[str, str]:
     if bad := [assignment for assignment in assignments if "=" not in assignment]:
-        raise GridhouseError(f'"{bad[0]}" is no renaming. Write it as --rename "Header in the file=name".')
+        raise GridhouseError(f'"{bad[0]}" is not a renaming. Write it as --rename "Header in the file=name".')
     return {old.strip(): new.strip() for old, _, new in (a.rpartition("=") for a in assignments)}
 
 

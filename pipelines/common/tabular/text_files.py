@@ -14,7 +14,7 @@ from .encodings import legacy_encodings, wide_encoding
 
 NewPath = Callable[[], Path]
 _CHUNK = 1 << 22
-_EVIDENCE = 1 << 16
+_EVIDENCE = 1 << 16  # Bytes of text beyond ASCII that are enough to guess an encoding from.
 
 
 def in_utf8(path: Path, name: str, encoding: str | None, new_path: NewPath) -> tuple[Path, str]:

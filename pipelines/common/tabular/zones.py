@@ -44,7 +44,7 @@ def zone_of(header: str, place: str, default: str, options: TableOptions) -> str
 
 
 def is_zone(text: str) -> bool:
-    """Surely so: a load zone may be called WEST."""
+    """True only where that is certain: a load zone may be called WEST."""
     word = text.strip().lower()
     is_named = (word in _HOURS_AHEAD or word in ("cst", "ist")) and word not in ("west", "z")
     is_offset = re.fullmatch(r"(utc|gmt)[+-][\d:]+|[+-]\d\d:?\d\d", word)
@@ -73,7 +73,7 @@ def zoned_instant(local: str, written: str, zone: str, is_given: bool) -> str:
 
 
 def _minutes_ahead(zone: str, is_given: bool) -> dict[str, int]:
-    """Of UTC, by a zone's short name."""
+    """Minutes ahead of UTC, by a zone's short name."""
     seasons = [datetime(datetime.now().year, month, 1, tzinfo=ZoneInfo(zone)) for month in (1, 7)]
     ahead = [(season.utcoffset() or timedelta()) // timedelta(minutes=1) for season in seasons]
     names = [(season.tzname() or "").lower() for season in seasons]

@@ -27,7 +27,7 @@ class Mined:
     """
 
     itemsets: pl.DataFrame
-    cut_short: list[int]  # Meters whose longer itemsets were over the budget.
+    cut_short: list[int]  # Meters whose longer itemsets would have exceeded `max_candidates`.
 
 
 def days_needed(transaction_count: pl.Expr, support: float) -> pl.Expr:

@@ -1,4 +1,4 @@
-"""Scoring the itemsets that few meters share, and choosing the one that speaks for each meter."""
+"""Scoring the itemsets that few meters share, and choosing each meter's most surprising one: its habit."""
 
 import math
 
@@ -10,13 +10,14 @@ from .transactions import Transactions
 
 # What an event type must add to a score to be named. Routine ones that merely come along add less.
 _WORTH_NAMING = 3.0
-_WORTH_A_LOOK = 2.0  # The score from which an itemset is counted on every other meter.
+# From this score (1 chance in 100), an itemset is worth the cost of counting on every meter.
+_WORTH_A_LOOK = 2.0
 
 
 def ordinary_meter_count(fleet_size: int) -> int:
-    """On how many meters an itemset must be frequent to excuse it on another.
+    """On how many meters an itemset must be frequent to count as ordinary.
 
-    The paper's two would let two meters with one fault hide each other, which in a large fleet they will.
+    With the paper's fixed two, a pair of meters with the same fault would hide each other in a large fleet.
     But what one meter in 40 does is a class of customer, not a fault.
     """
     return max(2, math.ceil(min(math.sqrt(fleet_size) / 2, max(3, fleet_size / 40))))

@@ -12,7 +12,7 @@ _SPLITS = 2.0 ** pl.col("items").list.len() - 2  # The rules that an itemset cou
 
 
 def within_budget(itemsets: pl.DataFrame, budget: int) -> tuple[pl.DataFrame, list[int]]:
-    """Each meter's itemsets up to the greatest size that it can afford, and the meters that lost some."""
+    """Each meter's itemsets up to the size at which its candidate rules pass `budget`, and the meters cut short."""
     sized = itemsets.with_columns(size=pl.col("items").list.len(), spent=_SPLITS.cum_sum().over("meter"))
     affordable = pl.col("spent").max().over("meter", "size") <= budget
     return sized.filter(affordable), sized.filter(~affordable)["meter"].unique().sort().to_list()

@@ -26,7 +26,8 @@ class Settings:
     # Findings.
     habit_threshold: float = 8.0
     baseline_days: int = 28
-    threshold: float | None = None  # Of day scores. By default it follows the size of the fleet.
+    # The day score that raises an event. By default it follows the size of the fleet.
+    threshold: float | None = None
     shared_meters: int = 5
 
     def __post_init__(self) -> None:

@@ -25,7 +25,8 @@ from .findings import Finding, can_analyse, over_records, reach, store_findings,
 __all__ = ["Settings", "detect", "reach"]
 
 _TABLES = ("congo2_scores", "congo2_contributions")
-_STRONG = 100.0  # Times the threshold.
+# An event that scores this many times the threshold is a strong one, which raises its severity.
+_STRONG = 100.0
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,8 @@ class Settings:
     hop_cycles: float = 0.0625
     rank: int = 2
     angle: Angle = "largest"
-    ratio: float = 1.2  # The paper's tau.
-    candidate_ratio: float = 1.2  # The paper's rho.
+    ratio: float = 1.2  # The paper's τ: an alarm needs this many times the score's moving average.
+    candidate_ratio: float = 1.2  # The paper's ρ: a candidate sensor has this many times an equal share.
     threshold: float = 10.0  # Times the score's trailing peak.
     decentralised: bool = False
 

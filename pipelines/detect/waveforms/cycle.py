@@ -18,12 +18,13 @@ from .findings import Finding, can_analyse, over_records, store_findings, warn_u
 
 __all__ = ["Settings", "detect", "reach"]
 
-_STRONG = 3.0  # Times the limit.
+# An event that reaches this many times its alarm limit is a strong one, which raises its severity.
+_STRONG = 3.0
 
 
 @dataclass(frozen=True)
 class Settings:
-    threshold: float = 6.0  # In quiet levels.
+    threshold: float = 6.0  # In multiples of the usual RMS difference between cycles.
     min_change: float = 0.03  # As a share of the channel's RMS.
     clock_tolerance_s: float = 30.0  # By how much the clocks at a line's two ends may differ.
 

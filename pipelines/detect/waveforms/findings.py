@@ -18,7 +18,7 @@ from .faults import LONGEST_DEAD_TIME_S, Measured
 from .locating import locations
 
 _Result = TypeVar("_Result")
-_LEAST_PERIOD = 7  # Samples a cycle.
+_LEAST_PERIOD = 7  # Samples a cycle. A slower record does not show the waveform's shape.
 _COLUMNS = pa.schema(
     {"number": pa.int64(), "record_started_at": pa.timestamp("us", "UTC")}
     | {"sensor_ids": pa.list_(pa.string()), "contributions": pa.list_(pa.float64())}
@@ -66,7 +66,7 @@ def over_records(run: Run, period: Period, work: Callable[..., _Result], setting
     if not records:
         warn("No waveform record starts in that period.")
     if unknown := [record.record_id for record in records if not record.channels]:
-        warn(f"Passed over, for want of a phase waveform: {', '.join(unknown[:10])}. Ingest with --mapping.")
+        warn(f"Skipped, having no known phase waveform: {', '.join(unknown[:10])}. Ingest with --mapping.")
     chunks = shared_out([record for record in records if record.channels], run.scheduler)
     return list(on_workers(run, work, [(chunk, settings) for chunk in chunks], run.scheduler))
 

@@ -15,9 +15,9 @@ from ...common.progress import warn
 
 _RATES = (1, 2, 4, 5, 6, 10, 12, 15, 20, 24, 25, 30, 48, 50, 60, 100, 120, 200, 240)
 _EVERY_RATE = 1200  # Their least common multiple.
-_SAMPLE = 64
-_TOLERANCE = 0.25  # Of a frame.
-_WORTH_SAYING_US = 10
+_SAMPLE = 64  # The first times of each series, from which its rate is judged.
+_TOLERANCE = 0.25  # A time within this share of a frame's step is moved onto the frame.
+_WORTH_SAYING_US = 10  # A smaller move is only rounding, and gets no warning.
 _FASTEST_SCAN = 4  # Readings a second. Anything faster is taken for a PMU.
 _LOST_DIGITS_S = 0.001  # A spreadsheet's serial times are off by up to this much.
 

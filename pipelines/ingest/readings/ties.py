@@ -29,7 +29,7 @@ _BUS_NUMBER = re.compile(r"(?i)(?:bus[ _-]*)?(.*)")
 _BUS_NUMBERS = re.compile(
     r"(?i)(?:line|branch)?[ _-]*(\d+) ?(?:-|_|to) ?(\d+)(?:[ _.#-]+(?:ckt ?)?(\w{1,2}))?"
 )
-_MOST_CANDIDATES = 4
+_MOST_CANDIDATES = 4  # Places that the draft file lists for one tag.
 _SHIFTED = """
     select count(*) > 0 from (
         select branch_id from grid_branches semi join grid_snapshots using (model_id)

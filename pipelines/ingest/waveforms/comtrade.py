@@ -17,7 +17,7 @@ from .comtrade_data import DataPart
 from .comtrade_header import Header, parse_header
 from .recording import Block, Options, Recording
 
-MOST_HEADER_BYTES = 16 << 20
+MOST_HEADER_BYTES = 16 << 20  # A header is read whole, and no real one is this large.
 NOTE_SUFFIXES = (".hdr", ".inf")
 # The standard has "--- file type: DAT BINARY: 1024 ---". Writers drop dashes, colons and the size.
 _SECTION = re.compile(
@@ -25,7 +25,7 @@ _SECTION = re.compile(
     rb"(?:[: ](?P<size>\d+))?[- \t]*\r*\n",
     re.I | re.M,
 )
-_STAMP_RANGE = 2.0**32
+_STAMP_RANGE = 2.0**32  # Binary time stamps have 32 bits, and wrap round in a long record.
 
 
 @dataclass(frozen=True)

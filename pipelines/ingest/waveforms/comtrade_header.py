@@ -112,7 +112,7 @@ def parse_header(
     if stated and given_start and not _is_unset_clock(stated):
         # One command may load CSV records, which need --start, beside COMTRADE records that do not.
         warn(
-            f"{name}: its header's start, {stated}, stands. --start replaces only a date that cannot be right."
+            f"{name}: its header's start, {stated}, is kept. --start replaces only a date that cannot be right."
         )
         given_start = None
     started_at = given_start or (stated and stated.replace(tzinfo=zone))
@@ -144,7 +144,7 @@ def _times(
     start = _time(text, order)
     if not start and not date_order and (start := _time(text, order := "mdy" if order == "dmy" else "dmy")):
         warn(
-            f"{lines.name}: its dates only make sense as {order}, against its revision. "
+            f"{lines.name}: its dates only make sense as {order}, though its revision says otherwise. "
             f"Dates of this recorder that read both ways need --date-order {order}."
         )
     if not start and not given_start:

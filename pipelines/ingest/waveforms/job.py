@@ -33,7 +33,7 @@ __all__ = ["SUFFIXES", "Options", "companions", "load"]
 
 SUFFIXES = (".cfg", ".cff", ".csv", ".csv.gz", ".parquet")
 _OTHER_PARTS = (".dat", *NOTE_SUFFIXES)
-_MEASURED_S = 0.2
+_MEASURED_S = 0.2  # The line frequency is measured over a record's first ten cycles or so.
 _DETAILS = ("waveform_channels", "waveform_blocks", "waveform_times", "waveform_status_changes")
 _RESULTS = ("waveform_contributions", "fault_measurements", "congo2_scores", "congo2_contributions")
 

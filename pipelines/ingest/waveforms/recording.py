@@ -13,7 +13,7 @@ from ....udfs.waveforms.layout import Samples
 from ....warehouse import GridhouseError
 from ...common.tabular import TableOptions
 
-_BLOCK_VALUES = 1_200_000
+_BLOCK_VALUES = 1_200_000  # Over all channels. One block is in memory at a time.
 _BLOCK_SAMPLES = 65_536
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "к": 1e3, "К": 1e3, "M": 1e6, "m": 1e-3, "м": 1e-3, "千": 1e3}
 _BASE_UNITS = {

@@ -17,7 +17,7 @@ from ....warehouse.period import Period
 from ....warehouse.run import Run
 from .recording import Block, Recording
 
-_MOST_DAYS = 366
+_MOST_DAYS = 366  # A longer or faster record than these has a wrong rate or time unit.
 _HIGHEST_RATE_HZ = 1e8
 _LARGEST_VALUE = 1e15  # Of a phase waveform. The detectors add up squares in single precision.
 

@@ -21,12 +21,13 @@ from .comtrade_writer import Input, write_comtrade
 
 Event = Literal["attack", "fault", "sag", "swell", "interruption", "quiet"]
 
-_PHASE_VOLTS = 2_771.0
-_SEGMENT_OHMS = 0.15 + 0.3j
+_PHASE_VOLTS = 2_771.0  # Line to neutral, on a 4.8 kV feeder.
+_SEGMENT_OHMS = 0.15 + 0.3j  # Between neighbouring sensors.
 _ROTATION = np.exp(-2j * np.pi * np.arange(3) / 3)
-_HARMONICS = {3: 0.4, 5: 1.0, 7: 0.6}
-_LAG_S = 0.0005
-_BLOCK_SAMPLES = 16_384
+_HARMONICS = {3: 0.4, 5: 1.0, 7: 0.6}  # Each order's size, relative to the fifth.
+_LAG_S = 0.0005  # The time constant with which an event sets in and dies away.
+_BLOCK_SAMPLES = 16_384  # Made at a time, so that memory does not grow with the record.
+# The range of the source's voltage during each kind of event.
 _SOURCE_PU = {"sag": (0.4, 0.8), "swell": (1.15, 1.3), "interruption": (0.0, 0.0)}
 
 

@@ -16,13 +16,13 @@ from ....udfs.waveforms.phasors import phases_of
 from .comtrade_writer import Input, write_comtrade
 
 _RATE_HZ, _DURATION_S, _ONSET_S = 3_840.0, 0.9, 0.1
-_TRIP_S = (0.018, 0.026)  # From the onset, at each end.
-_PARTING_S = 0.022  # From the trip. Each pole's current then stops at its next zero.
+_TRIP_S = (0.018, 0.026)  # From the fault's onset to the trip signal, at each end.
+_PARTING_S = 0.022  # From the trip until the contacts part. Each pole's current then stops at its next zero.
 _DEAD_TIME_S = 0.5
-_SHORT_CIRCUIT_A = (14_000, 9_000)  # Of the two buses.
+_SHORT_CIRCUIT_A = (14_000, 9_000)  # The short-circuit current of the source behind each end.
 _LOAD_A = 100
-_OFFSET_DECAY_S = 0.025
-_NOISE = 0.0005  # Of each channel's peak.
+_OFFSET_DECAY_S = 0.025  # The time constant of the fault current's DC offset.
+_NOISE = 0.0005  # As a share of each channel's peak before the fault.
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class LineFault:
     started_at: datetime
     share: float  # Of the line's length, from the first end.
     resistance_ohm: float = 3.0
-    clock_error_s: float = 1.7  # Of the second end.
+    clock_error_s: float = 1.7  # How far ahead the second end's clock is.
     frequency_hz: float = 60.0
 
 

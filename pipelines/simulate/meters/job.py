@@ -18,11 +18,11 @@ from ....warehouse import Folder, GridhouseError
 from ...common.settings import require
 from .event_types import FAULTS, NAMES, POWER_CUT, ROUTINES, STORM
 
-_PROFILES = 8
+_PROFILES = 8  # Classes of customer, each with its own routines.
 _METERS_PER_TRANSFORMER = 25
-_STRAYS_PER_DAY = 0.03
-_POWER_CUTS_PER_DAY = 0.004
-_REPEATS_PER_DAY = 3.5  # Of a routine, on a day when it happens.
+_STRAYS_PER_DAY = 0.03  # Chance events of any type, per meter.
+_POWER_CUTS_PER_DAY = 0.004  # Per meter, apart from storms.
+_REPEATS_PER_DAY = 3.5  # How often a routine is logged, on a day when it happens.
 _DAY_S = 86_400
 
 

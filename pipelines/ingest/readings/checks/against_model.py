@@ -18,7 +18,7 @@ from ....common.grid_names import GridNames
 from ....common.progress import warn
 from ..terminals import Terminal as Wired
 
-_MOST_NAMED = 20
+_MOST_NAMED = 20  # Channels that get a warning each. The rest are counted.
 _VOLTAGE_RANGE_PU = (0.75, 1.25)  # Wider than any grid is run at, and narrower than a factor of √3.
 _LIVE_PU = 1e-4  # Below this a bus is dead, not in the wrong unit.
 _REMEDIES = {

@@ -19,7 +19,7 @@ from ..options import Options
 
 _ID_NAME = re.compile(r".*(name|id|tag|point)|line|unit|plant|feeder|substation|location|zone|area|region")
 _COUNTER_NAME = re.compile(r".*(frame|sample|seq|count|index|row|record|tick|period|interval|rev|version).*")
-_MOST_CANDIDATES = 20
+_MOST_CANDIDATES = 20  # Unread columns to try as the missing part of the key. Pairs of them are tried too.
 _STAMP_STEPS_S = (0.01, 0.1, 1, 60)  # What exports cut their times to.
 
 
@@ -169,7 +169,7 @@ def _no_times(clashes: _Clashes) -> str | None:
     return (
         None
         if "ts" in clashes.reader.columns
-        else "The file has no times: give its rows a second with --rate."
+        else "The file has no times: give the number of rows a second with --rate."
     )
 
 

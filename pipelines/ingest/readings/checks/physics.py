@@ -24,7 +24,7 @@ _POSSIBLE = {
 }
 _LIKELY_UNITS = {"p_mw": "W", "q_mvar": "var", "v_kv": "V", "v_pu": "kV", "frequency_hz": "mHz"}
 _LARGEST_DEVIATION_HZ = 2  # Of a series' usual value. Load is shed well before that.
-_SAMPLE_ROWS = 200_000
+_SAMPLE_ROWS = 200_000  # A wrong unit is a steady factor, so the first rows are enough to show it.
 _AGREES = 0.1  # Two measurements of one power agree within this share.
 # Power as given, over power from the phasors, where one is for a phase or line to neutral and the other is not.
 _PHASE_FACTORS = (1, math.sqrt(3), 3, 1 / math.sqrt(3), 1 / 3)

@@ -14,7 +14,7 @@ _CODES = (
     *(-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, 9999, 9999.9, 9999.99, 99999, 999999),
     *(-32768, -32767, 32767, 65535, -2147483648, 2147483647, 4294967295),
 )
-_HUGE = 1e30
+_HUGE = 1e30  # Programs write the largest float, about 3.4e38, for no value. No measurement comes near this.
 _NEAR = 0.5  # A code is a true value if another of its series is within this share of it.
 
 

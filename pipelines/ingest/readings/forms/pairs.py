@@ -9,9 +9,7 @@ from ....common.tabular.cells import is_number, is_timestamp, mostly, plain
 from ....common.tabular.clock import is_clock_name
 from ..checks.marks import mark_kind
 
-_COPY_NUMBER = re.compile(
-    r"[._ ]?\d+$"
-)  # As in Timestamp.1, which is how a frame tells repeated names apart.
+_COPY_NUMBER = re.compile(r"[._ ]?\d+$")  # As in Timestamp.1, which is how pandas tells repeated names apart.
 
 
 def as_long(table: TextTable) -> TextTable | None:

@@ -50,7 +50,7 @@ def timeline(run: Run, table: TextTable, clock: Column | None, options: Options)
         if not start:
             raise GridhouseError(
                 f"{table.header_place}: {no_column(table, TS)} "
-                "If the file has no times at all, give the first with --start, and the rows a second with --rate."
+                "If the file has no times at all, give the first with --start, and the rows per second with --rate."
             )
         seconds = f"(row_number() over series - 1) / {options.rate}" if options.rate else "0"
         return Timeline(Field("ts", "number"), (_after(start, seconds),))
@@ -101,7 +101,7 @@ def _lacks_hours(clock: Column) -> bool:
 
 
 def _times_of_day(clock: Column, start: datetime, zone: str) -> Timeline:
-    """A clock that steps back by more than half its round has passed midnight, or the full hour."""
+    """A time that steps back by over half a day has passed midnight. Minutes and seconds wrap likewise."""
 
     def part(group: int) -> str:
         return f"regexp_extract(ts, '^{TIME_OF_DAY}$', {group})"

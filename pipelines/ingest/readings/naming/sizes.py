@@ -9,7 +9,7 @@ from .....warehouse.run import Run
 from ....common.progress import warn
 from ..channels import POSITIVE_SEQUENCE, Channel
 
-_SAMPLE_VALUES = 1_000_000
+_SAMPLE_VALUES = 1_000_000  # A larger file is sampled down to about this many values, which bounds the cost.
 _LARGEST_UNBALANCE = 0.2  # Negative over positive sequence. Normal voltages stay below 0.02.
 
 

@@ -13,8 +13,10 @@ from ..channels import PHASES, POSITIVE_SEQUENCE, QUANTITIES, Channel, unit_call
 from ..options import Options
 from .sizes import Size
 
+# A voltage with no unit is per unit up to the first, kV below the last, and otherwise V. Up to the second it could be
+# either kV or V, so the guess gets a warning.
 _MOST_PER_UNIT, _MOST_KILOVOLTS, _LEAST_VOLTS = 1.6, 1500, 100
-_MOST_MW = 1e6
+_MOST_MW = 1e6  # No grid carries this much, so the unit must be wrong.
 _REACTIVE = {"W": "var", "kW": "kvar", "MW": "Mvar"}
 # Times the root of 3, these would fall between the 500 kV and the 765 kV grids, or above them.
 _LINE_TO_LINE_KV = ((335, 410), (480, 850))
