@@ -61,7 +61,7 @@ class Reader:
     def ask(self, name: str, within: Period | None = None, **values: Any) -> Answer:
         """Run a query with its values written in. `within` covers all that it reads of the growing tables."""
         given = {"start": within.start, "end": within.end} | values if within else values
-        sql = re.sub(r"\$(\w+)", lambda match: as_sql(given[match[1]]), _queries()[name]).rstrip()
+        sql = re.sub(r"\$(\w+)", lambda match: as_sql(given[match[1]]), _queries()[name]).rstrip(";\n")
         self.prepare(_queries()[name] + " ".join(v for v in values.values() if isinstance(v, Code)), within)
         return Answer(sql + ";", fetch_records(self.db, sql))
 

@@ -100,8 +100,11 @@ def _spectrum(readings: list[Row], name: str, top_hz: float) -> list[Band]:
 
 def _mode_shape(reader: Reader, sensors: list[Row]) -> Markup:
     """The largest swings. Some that oppose them are shown even if small, since they tell what kind of mode it is."""
-    for row in sensors:
-        row["along"] = row["amplitude"] / sensors[0]["amplitude"] * math.cos(math.radians(row["lead_deg"]))
+    largest = sensors[0]["amplitude"]
+    sensors = [
+        row | {"along": row["amplitude"] / largest * math.cos(math.radians(row["lead_deg"]))}
+        for row in sensors
+    ]
     opposed = [row for row in sensors if row["along"] < -_LEAST_OPPOSED][:_MOST_OPPOSED]
     shown = (opposed + [row for row in sensors if row not in opposed])[:_MOST_SENSORS]
     quantity = sensors[0]["quantity"]
