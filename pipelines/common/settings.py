@@ -34,7 +34,7 @@ def require_one_of(name: str, known: Iterable[str], what: str) -> None:
     if name not in known:
         close = difflib.get_close_matches(name, known, 1)
         hint = f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(known) or 'none'}."
-        raise GridhouseError(f'"{name}" is no {what}. {hint}')
+        raise GridhouseError(f'"{name}" is not a known {what}. {hint}')
 
 
 def require(condition: object, message: str) -> None:

@@ -10,6 +10,7 @@ from ...warehouse.connection import fetch_records, fetch_value
 from ...warehouse.errors import described
 from ...warehouse.period import Period
 from ...warehouse.run import Run
+from ..common.printing import plural
 from ..common.retention import kept_period
 from ..common.settings import require, require_one_of, setting_names
 from .methods import METHODS, default_methods, method_settings
@@ -25,7 +26,7 @@ class Detection:
     worst: list[dict[str, Any]]
 
     def __str__(self) -> str:
-        lines = [f"{self.method}: {self.event_count:,} event{'s' * (self.event_count != 1)}."]
+        lines = [f"{self.method}: {plural(self.event_count, 'event')}."]
         lines += [
             f"  {e['started_at']:%Y-%m-%d %H:%M:%S}  {e['severity']:<6}  {e['summary']}" for e in self.worst
         ]

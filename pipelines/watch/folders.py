@@ -24,7 +24,7 @@ class Folders:
     def load(self, steps: Steps) -> None:
         has_new_grid = False
         for follower in self._followers:
-            if has_new_grid:  # Files may have been refused for the want of it.
+            if has_new_grid:  # Files may have been refused because it was missing.
                 follower.tried.clear()
             with steps.noting("ingest", str(follower.inbox.folder)):
                 follower.load(steps)

@@ -32,7 +32,7 @@ from .folders import Folders
 from .ledger import Ledger
 from .stream import Stream
 
-_BATCHES_PER_TIDY = 20
+_BATCHES_PER_TIDY = 20  # Each batch adds small files, so `maintain` merges them this often.
 _GRACE_HOURS = 1.0  # Every batch replaces files, so the usual three days of them would fill a disk.
 
 
@@ -103,7 +103,7 @@ class _Rounds:
         self.notifier = LiveNotifier(house, config.recipients)
 
     def advance(self) -> bool:
-        """Load and score what has come. False if the warehouse is as it was, by any job's hand."""
+        """Load and score what has come. False if neither this nor any other job has changed the warehouse."""
         steps = Steps(self._house, self._config)
         for feed in self._feeds:
             feed.load(steps)

@@ -10,12 +10,13 @@ from contextlib import suppress
 from ..common.c37118.address import Address
 from ..common.c37118.frames import LONGEST_FRAME, Command, command_frame
 from ..common.c37118.receiver import Paired, Receiver, in_words
+from ..common.printing import plural
 from ..common.progress import warn
 
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.5, 30.0  # The wait doubles from the one to the other.
 _SILENCE_S = 10.0  # With no data for this long, or for three frames of a slow stream, it is taken for lost.
 _UNASKED_SILENCE_S = 90.0  # A device that takes no commands sends its configuration only each minute.
-_ASK_AGAIN_S = 2.0
+_ASK_AGAIN_S = 2.0  # Between requests for a configuration that has not come.
 _TALLY_S = 60.0  # Between reports of bad frames.
 _POLL_S = 0.2  # How soon a stop is noticed.
 _UDP_BUFFER_BYTES = 8 << 20  # Datagrams that overflow it are lost. The system may grant less.
@@ -120,7 +121,7 @@ class Link:
             self._silence_s = max(self._silence_s, -3 * rate)
             pace = f"{rate} frames a second" if rate > 0 else f"a frame every {-rate} s"
             count = len(configuration.stations)
-            warn(f"{self._address}: receiving {count:,} PMU{'s' if count > 1 else ''} at {pace}.")
+            warn(f"{self._address}: receiving {plural(count, 'PMU')} at {pace}.")
         if own:
             self._deliver(own)
         return bool(own)

@@ -17,7 +17,7 @@ _REMINDER_S = 3600  # A warning that holds for every batch is given again this o
 
 
 class Spool:
-    """Other threads write, and the watcher's loads. Each batch is a file in a folder of its own.
+    """Other threads write batches, and the watcher's thread loads them. Each batch is a file in a folder of its own.
 
     The file's `name` is the same for every batch, since it can name a sensor.
     """

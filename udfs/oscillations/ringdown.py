@@ -8,18 +8,18 @@ from scipy import ndimage
 
 from ..arrays import ComplexArray, FloatArray
 
-QUIET_S = (
-    10  # The calm that a swing is measured against. One that begins within this of another is part of it.
-)
+# The calm that a swing is measured against. A swing that begins this soon after another is part of it.
+QUIET_S = 10
 FIT_S = 15  # From the whole second of the onset. It holds three cycles of a slow inter-area mode.
-_SUDDEN = 4.0  # Times the largest change in that calm.
-_LEAST_SWING = 5.0  # Times the channel's floor.
-_LEAST_AMPLITUDE = 4.0  # Of a mode, likewise. Load noise keeps smaller ones going, and hides their damping.
-_SKIPPED_S = 0.7  # A fault and its clearing are no free response.
+_SUDDEN = 4.0  # A swing begins with a change of this many times the largest in that calm.
+# It must also be this many times the channel's floor, which is the least amplitude that counts.
+_LEAST_SWING = 5.0
+_LEAST_AMPLITUDE = 4.0  # Of a mode, in floors. Load noise keeps smaller ones going, and hides their damping.
+_SKIPPED_S = 0.7  # Left out of the fit: a fault and its clearing are not yet the grid's free response.
 _FIT_RATE = 10  # Samples a second. Electromechanical modes lie far below half of this.
-_LOWEST_HZ, _HIGHEST_HZ = 0.15, 3.0
-_MOST_CHANNELS = 12
-_MOST_POLES = 14
+_LOWEST_HZ, _HIGHEST_HZ = 0.15, 3.0  # The band of electromechanical modes, from inter-area to local.
+_MOST_CHANNELS = 12  # Those that swing most are fitted together.
+_MOST_POLES = 14  # Two for each mode, so up to seven modes.
 _LEAST_SINGULAR_VALUE = 0.02  # Of the largest. Smaller ones are noise.
 _LEAST_EXPLAINED = 0.9  # Of the signals' variance. A worse fit means that something else went on.
 _MOST_DAMPING = 0.25  # A mode that dies faster makes no visible swing.

@@ -8,17 +8,19 @@ from scipy import fft, ndimage
 
 from ..arrays import ComplexArray, FloatArray, IntArray
 
-WINDOWS_S = (8, 16, 32, 64)  # Each serves the octave of which it holds 6 to 14 cycles. The first goes on up.
-HOPS_PER_WINDOW = 4
+# Each window looks for the frequencies of which it holds 6 to 14 cycles. The shortest takes all higher ones too.
+WINDOWS_S = (8, 16, 32, 64)
+HOPS_PER_WINDOW = 4  # Windows advance by a quarter of their length.
 _FEWEST_CYCLES, _MOST_CYCLES = 6, 14
 _HIGHEST_SHARE_OF_RATE = 0.47  # Any nearer to the Nyquist limit, a line beats with its own mirror image.
 _SIDE_BINS = np.arange(3, 9)  # The background beside a line. A Hann window spreads the line itself over ±2.
 _PROMINENCE = 4.0  # A bin of noise is this many times the median bin once in 65,000.
 _SCALLOPING = 0.85  # What is left of a line that falls midway between two bins.
-# Of the largest before it, over half a window. A ringdown that is damped by over 1.2% falls further.
+# The share of its amplitude that a steady line keeps over half a window. A ringdown that is damped by over 1.2% falls
+# further.
 _LEAST_KEPT = 0.8
 _LEAST_OPENING = 0.4  # Of the final amplitude. With less, the oscillation began well inside the window.
-_MOST_LINES = 4
+_MOST_LINES = 4  # Only a window's strongest spectral lines are examined.
 
 
 @dataclass(frozen=True)

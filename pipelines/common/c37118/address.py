@@ -35,7 +35,7 @@ class Address:
         except (KeyError, ValueError):
             pass
         raise GridhouseError(
-            f'"{text}" is no address of a PMU. Write c37118://HOST:PORT/IDCODE, with the IDCODE that is set in '
+            f'"{text}" is not a PMU address. Write c37118://HOST:PORT/IDCODE, with the IDCODE that is set in '
             "the device. For UDP begin with c37118+udp://, or with c37118+listen:// if it sends unasked."
         )
 

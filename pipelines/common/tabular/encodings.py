@@ -35,7 +35,7 @@ def check_encoding(name: str) -> None:
     try:
         b"".decode(codecs.lookup(name).name)
     except LookupError:
-        raise GridhouseError(f'"{name}" is no encoding. Give one such as cp1251 or gbk.') from None
+        raise GridhouseError(f'"{name}" is not an encoding. Give one such as cp1251 or gbk.') from None
 
 
 def wide_encoding(head: bytes) -> str | None:

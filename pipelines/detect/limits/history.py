@@ -14,7 +14,7 @@ from .steps import look_at
 REFERENCE_SPAN = timedelta(hours=24, minutes=1)
 LONGEST_PAUSE = timedelta(hours=1)  # Within one event.
 _LAST_SECONDS = timedelta(seconds=10)
-_DENSE_ROWS = 1_000_000
+_DENSE_ROWS = 1_000_000  # Up to this many past readings are cheap enough to scan afresh.
 
 # A stored file never changes, so `watch` sums each one up once. It holds the latest run's files only.
 _file_minutes: dict[Path, pa.Table] = {}

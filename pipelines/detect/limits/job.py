@@ -17,7 +17,7 @@ from .history import LONGEST_PAUSE, REFERENCE_SPAN, keep_last_readings, look_at_
 from .settings import Settings
 from .steps import keep, look_at, parameters_of
 
-_SLICE_ROWS = 4_000_000
+_SLICE_ROWS = 4_000_000  # Readings that are scored at a time, which bounds memory.
 _OWN = "method = 'limits'"
 _EXCURSIONS = f"{_OWN} and not ({frequency.OWN})"
 _WITHOUT_NOMINAL = """

@@ -15,7 +15,7 @@ def check_context(run: Run, settings: Settings) -> None:
     if settings.context:
         known = run.db.execute("select distinct name from meter_attributes order by name").fetchall()
         for name in settings.context:
-            require_one_of(name, [DAY_TYPE, *(name for (name,) in known)], "context that the meters have")
+            require_one_of(name, [DAY_TYPE, *(name for (name,) in known)], "context of these meters")
 
 
 def meter_contexts(run: Run, transactions: Transactions, settings: Settings) -> pl.DataFrame:

@@ -24,9 +24,7 @@ def store_habit_findings(run: Run, days: Days, fleet_size: int, settings: Settin
     bounds = {"start": period.start, "end": period.end}
     outdated = "started_at >= $start and ended_at < $end"
     if fleet_size < MIN_FLEET:
-        warn(
-            f"No recurring events are raised: that needs a fleet of {MIN_FLEET} meters, and this has {fleet_size}."
-        )
+        warn(f"Recurring events need a fleet of {MIN_FLEET} meters, and this one has {fleet_size}.")
         run.delete("events", f"{_OURS} and detector = 'recurring' and {outdated}", bounds)
         return
     limits = {"threshold": settings.habit_threshold, "shared_meters": settings.shared_meters}

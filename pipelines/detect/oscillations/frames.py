@@ -16,7 +16,7 @@ from ....warehouse.period import Period, from_microseconds, to_microseconds
 from ....warehouse.quoting import literal
 from ....warehouse.run import Run
 
-LEAST_RATE = 10
+LEAST_RATE = 10  # Frames a second. Slower readings cannot show all the electromechanical modes.
 _MOST_RATE = 1000
 _USUAL_RATES = np.array([10, 12, 15, 20, 24, 25, 30, 48, 50, 60, 100, 120, 200, 240])
 _RATE_TOLERANCE = 0.02  # Times that are kept to the millisecond give a rate that is off by less.

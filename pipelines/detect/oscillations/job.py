@@ -17,7 +17,7 @@ from .scan import Swing, Window, scan
 from .settings import Settings
 
 _SLICE_ROWS = 6_000_000  # Each slice reads a minute before it again, so longer ones waste less.
-_LONGEST_US = 3_600_000_000
+_LONGEST_US = 3_600_000_000  # An hour. A slice is held as arrays over its whole length, however few its rows.
 _GAP_US = 60_000_000  # A longer gap ends a slice.
 
 

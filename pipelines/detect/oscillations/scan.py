@@ -1,4 +1,4 @@
-"""The first stage, which workers can share: each window's steady lines, and the ringdowns."""
+"""The first stage, which workers can share: each window's steady spectral peaks, and the ringdowns."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from .frames import LEAST_COVERAGE, Frames, fill_gaps, read_frames
 from .settings import Settings
 
 LOOKBACK = timedelta(seconds=WINDOWS_S[-1] + 1)
-# Of each group a terminal gives the first that it has. Reactive power shows in the voltage.
+# From each group, the first quantity that a terminal has is used. Reactive power shows in the voltage.
 _FLOWS, _VOLTAGES, _FREQUENCY = ("p_mw", "i_a", "i_pu"), ("v_kv", "v_pu"), ("frequency_hz",)
 
 

@@ -13,16 +13,15 @@ from ....udfs.oscillations.sustained import HOPS_PER_WINDOW, WINDOWS_S
 from .scan import Window
 
 LONGEST_PAUSE = timedelta(seconds=60)  # Within one oscillation.
-_FEWEST_WINDOWS, _FEWEST_CYCLES = 3, 10
-_LARGE_SCORE = 10.0
-_LEAST_RISE = 5.0
-_OPENING_SCORE = (
-    4.0  # Suffices at the very start of a recording, which has no earlier amplitude to rise from.
-)
+_FEWEST_WINDOWS, _FEWEST_CYCLES = 3, 10  # A shorter run of steady windows is never an event.
+_LARGE_SCORE = 10.0  # A run of this many times the least amplitude is an event, whatever came before it.
+_LEAST_RISE = 5.0  # So is one of this many times the channel's amplitude just before.
+# The score that suffices at the start of a recording, which has no earlier amplitude to rise from.
+_OPENING_SCORE = 4.0
 # A mode with 5% damping forgets its amplitude in three cycles, and does not hold it for these.
 _PROOF_CYCLES, _PROOF_S = 60, 30
 LONGEST_RUN = timedelta(seconds=(_PROOF_CYCLES // 6 + 1) * WINDOWS_S[-1])  # Before it is proof in itself.
-_FADED = 0.25  # Of its peak. What is left after that is the grid's own ringing.
+_FADED = 0.25  # An oscillation has ended at this share of its peak. What is left is the grid's own ringing.
 _HARMONICS = range(2, 8)
 
 

@@ -25,7 +25,7 @@ from .findings import Finding, can_analyse, over_records, reach, store_findings,
 __all__ = ["Settings", "detect", "reach"]
 
 _TABLES = ("congo2_scores", "congo2_contributions")
-# An event that scores this many times the threshold is a strong one, which raises its severity.
+# A disturbance that scores this many times the threshold is of medium severity, and not low.
 _STRONG = 100.0
 
 

@@ -18,7 +18,7 @@ from .findings import Finding, can_analyse, over_records, store_findings, warn_u
 
 __all__ = ["Settings", "detect", "reach"]
 
-# An event that reaches this many times its alarm limit is a strong one, which raises its severity.
+# A disturbance that reaches this many times its alarm limit is of medium severity, and not low.
 _STRONG = 3.0
 
 

@@ -23,8 +23,8 @@ FIELDS = (
 )
 _IN_DEGREES = "Give the position in decimal degrees."
 _CHECKS = (
-    Check("latitude_deg", "abs(latitude_deg) > 90", "is no latitude", _IN_DEGREES),
-    Check("longitude_deg", "abs(longitude_deg) > 180", "is no longitude", _IN_DEGREES),
+    Check("latitude_deg", "abs(latitude_deg) > 90", "is not a latitude", _IN_DEGREES),
+    Check("longitude_deg", "abs(longitude_deg) > 180", "is not a longitude", _IN_DEGREES),
 )
 
 

@@ -28,10 +28,12 @@ _CHECKS = (
     Check(
         "quantity",
         f"lower(quantity) not in {listed(_KINDS)}",
-        "is no quantity",
+        "is not a quantity",
         f"Write {', '.join(_KINDS)}.",
     ),
-    Check("phase", f"upper(phase) not in {listed(_PHASES)}", "is no phase", f"Write {', '.join(_PHASES)}."),
+    Check(
+        "phase", f"upper(phase) not in {listed(_PHASES)}", "is not a phase", f"Write {', '.join(_PHASES)}."
+    ),
 )
 _ELSEWHERE = replace(
     ELSEWHERE,
@@ -71,7 +73,7 @@ def overruled(
         unit = unit_called(row["unit"] or "") or row["unit"] or guess.unit
         if unit and unit not in QUANTITIES[quantity]:
             raise GridhouseError(
-                f'Channel "{name}": {unit} is no unit of {quantity}. '
+                f'Channel "{name}": {unit} is not a unit of {quantity}. '
                 f"Give {' or '.join(QUANTITIES[quantity])} in --channels."
             )
         channels[name] = replace(

@@ -13,7 +13,7 @@ PLACES = (
 )
 PHASE = "case upper(phase) when 'L1' then 'A' when 'L2' then 'B' when 'L3' then 'C' else upper(phase) end"
 NO_PHASE = Check(
-    "phase", f"{PHASE} not in ('A', 'B', 'C')", "is no phase", "Write A, B or C, or leave it empty."
+    "phase", f"{PHASE} not in ('A', 'B', 'C')", "is not a phase", "Write A, B or C, or leave it empty."
 )
 
 _KNOWN_BUS = "bus_id in (select bus_id from grid_buses)"

@@ -84,7 +84,7 @@ def _note(content: bytes, encoding: str | None) -> str:
 def _separate_parts(path: Path) -> _Parts:
     if path.stat().st_size > MOST_HEADER_BYTES:
         raise GridhouseError(
-            f"{path.name} is over {MOST_HEADER_BYTES >> 20} MB, so it is no COMTRADE header. Check the file."
+            f"{path.name} is over {MOST_HEADER_BYTES >> 20} MB, so it is not a COMTRADE header. Check the file."
         )
     if not (data_path := sibling(path, ".dat")):
         raise GridhouseError(

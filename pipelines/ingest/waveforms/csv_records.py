@@ -97,7 +97,7 @@ def _clock(table: TextTable, index: int, options: Options) -> tuple[Field, Colum
     if any(map(_NUMBER.fullmatch, sample[:9])) and not options.time_format:
         unit = _name_and_unit(table.headers[index])[1].lower()
         if unit not in _SECONDS_PER:
-            raise GridhouseError(f'{table.path.name}: "{unit}" is no unit of time. Use s, ms, us or ns.')
+            raise GridhouseError(f'{table.path.name}: "{unit}" is not a unit of time. Use s, ms, us or ns.')
         times = f"0::bigint as whole_us, ts * {_SECONDS_PER[unit]}::double as rest_s"
         return Field("ts", "number", required=True), Column.of(table, index), times
     # A timestamptz holds microseconds, so the fraction is read from the text.

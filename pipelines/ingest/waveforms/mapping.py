@@ -22,13 +22,13 @@ _CHECKS = (
     Check(
         "quantity",
         "lower(quantity) not in ('voltage', 'current')",
-        "is no quantity",
+        "is not a quantity",
         "Write voltage or current.",
     ),
     Check(
         "phase",
         "upper(phase) not in ('A', 'B', 'C', 'AB', 'BC', 'CA')",
-        "is no phase",
+        "is not a phase",
         "Write A, B, C, AB, BC or CA.",
     ),
 )

@@ -35,7 +35,7 @@ class Options(TableOptions):
             codecs.lookup(self.encoding or "utf-8")
         except LookupError:
             raise GridhouseError(
-                f'"{self.encoding}" is no encoding. Give one such as cp1251 or gbk.'
+                f'"{self.encoding}" is not an encoding. Give one such as cp1251 or gbk.'
             ) from None
 
 

@@ -12,7 +12,7 @@ from .scenario import Places, Scenario
 
 IDCODE = 1
 _FREQUENCY_NOISE_HZ = 0.0005
-_LONGEST_NAME = 16
+_LONGEST_NAME = 16  # Bytes that CFG-2 has for a station's name.
 
 
 class Concentrator:

@@ -27,7 +27,7 @@ from .scenario import Places, Scenario, choose_places
 from .swing import swing
 
 _SAMPLE_GRID = "case_ACTIVSg200.m"
-_UNKNOWN_BASE_KV = 100.0
+_UNKNOWN_BASE_KV = 100.0  # For a bus whose model gives no voltage, since frames are in volts.
 _MOST_CFG_2_PHASORS = 1000  # With their stations, so many surely fit one frame.
 
 

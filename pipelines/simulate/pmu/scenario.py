@@ -9,7 +9,8 @@ from ....udfs.grid.network import Network
 from ....udfs.grid.power_flow import AcFlow
 from ...common.settings import require
 
-_MOST_UNITS = 100  # The largest swing, and the rest hold their output. The cost grows as the cube of this.
+# Only the largest units swing. The rest hold their output. The cost grows as the cube of this.
+_MOST_UNITS = 100
 _LARGEST_TRIP = 0.06  # Of all generation: about the most that a grid is planned to lose at once.
 
 
@@ -61,7 +62,7 @@ class Places:
 
 
 def choose_places(network: Network, scenario: Scenario) -> Places:
-    """The events befall a large unit and a heavily loaded line. Sensors stand at the best-connected buses."""
+    """The events happen to a large unit and a heavily loaded line. Sensors stand at the best-connected buses."""
     flow = AcFlow(network)
     voltage, output = flow.solve(), network.generation.real
     require(voltage is not None, "The grid model's power flow does not converge. Try another model.")

@@ -24,7 +24,7 @@ _DROOP = 0.05
 _GOVERNOR_S = 5.0
 _PROMPT_RESPONSE = 6.0  # Power per speed, from load relief and the turbine's first stage.
 _DAMPER = 5.0  # Power per slip against the other machines. With the above, swings at 1 Hz are damped by 9%.
-_LOAD_MEMORY_S = 5.0
+_LOAD_MEMORY_S = 5.0  # The time constant with which each load wanders.
 
 
 class GridState:

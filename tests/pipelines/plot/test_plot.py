@@ -220,7 +220,7 @@ def test_times_are_local_unless_the_clocks_change(house):
         ({"sensor": "8"}, "no readings from 8"),
         ({"sensor": "7", "start": "2025-01-01"}, "give another period"),
         ({"record": "none"}, "no record"),
-        ({"record": "trip", "sensor": "zzz"}, "no sensor of record trip"),
+        ({"record": "trip", "sensor": "zzz"}, "not a known sensor of record trip"),
         ({"record": "trip", "start": "2026-02-01"}, "no samples in that period"),
         ({"sensor": "7", "output": "a.pdf"}, ".html or .png"),
     ],

@@ -75,7 +75,7 @@ class Physics:
         if not (whole or near_zero) and (odd := next(filter(None, usual_hz.values()), None)):
             header = self._header("frequency_hz", "")
             raise GridhouseError(
-                f'{self.name}: "{header}" is usually about {odd:.4g} Hz, which is no grid\'s frequency. If it is in '
+                f'{self.name}: "{header}" is usually about {odd:.4g} Hz, which no grid runs at. If it is in '
                 f"mHz, pass {self._unit_option('frequency_hz', '')}, and for a deviation --nominal-hz as well."
             )
         if not near_zero:

@@ -66,7 +66,7 @@ def test_code_tables_with_and_without_a_header(house, write, text, columns):
         ("event-codes", "1,Up,Power came back\n2,Down,Power went\n", "--columns code,protocol,name"),
         ("event-codes", "1,\n2,Down\n", 'line 1, column "name".*is empty'),
         ("event-codes", "1,Up\n2,Down,Left\n", "line 2: the row has 3 values, and there are 2 columns"),
-        ("meters", "meter_id,lat\na,50\nb,5500000\n", "line 3.*is no latitude"),
+        ("meters", "meter_id,lat\na,50\nb,5500000\n", "line 3.*is not a latitude"),
         ("meter-events", "ts,meter_id,event_type\n2026-01-05,,Up\n", 'line 2, column "meter_id"'),
     ],
 )

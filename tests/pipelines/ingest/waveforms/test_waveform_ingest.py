@@ -62,7 +62,7 @@ def test_a_mapping_overrules_the_guess_and_its_edits_count(house, tmp_path, writ
         (None, None),
         ("North", "C"),
     ]
-    with pytest.raises(GridhouseError, match=r'line 2, column "phase": "Q" is no phase'):
+    with pytest.raises(GridhouseError, match=r'line 2, column "phase": "Q" is not a phase'):
         ingest(house, "waveforms", path, mapping=write("map.csv", "channel,sensor_id,phase\nIA,x,Q\n"))
     with pytest.raises(GridhouseError, match="2 channels for the current of phase B"):
         ingest(house, "waveforms", path, mapping=write("map.csv", "channel,sensor_id,phase\nIA,North,B\n"))
