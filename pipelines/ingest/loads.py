@@ -124,9 +124,7 @@ def in_words(changes: Sequence[Change], dry_run: bool = False) -> list[str]:
         if change.restored:
             lines.append(f"{restore} the earlier values of {_rows(change.restored)} of {change.table}{when}.")
     if not changes:
-        return [
-            "No stored row is traced to it: `maintain --keep` has removed them, or a rebuilt log lost the trace."
-        ]
+        return ["No stored row is traced to it: they were removed by `maintain --keep`, or lost to damage."]
     return lines or ["No value changes, since other files gave or corrected the same rows."]
 
 

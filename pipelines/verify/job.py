@@ -147,6 +147,6 @@ def _repair(
 
 
 def _taken_out(house: Warehouse, name: str, file: DataFile) -> str:
-    rows = f"{file.rows:,} of the rows" if file.size_bytes else "an unknown share"
+    rows = f"{file.rows:,}" if file.size_bytes else "an unknown number"
     kept = f" The file is now under {house.set_aside_path}." if file.path.exists() else ""
-    return f"Took {rows} of {name} out of the table, with {file.path.name}.{kept}"
+    return f"Took {file.path.name} out of {name}, which lost {rows} of its rows.{kept}"

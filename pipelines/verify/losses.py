@@ -1,8 +1,8 @@
 """Taking damaged files out of their tables, and working out what must be loaded or computed again."""
 
+import json
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from ...warehouse import GridhouseError, model
@@ -68,11 +68,13 @@ def outstanding(snapshot: Snapshot) -> list[str]:
     query, zone = model.step("verify/outstanding"), ZoneInfo(snapshot.warehouse.timezone)
     with open_session(snapshot, query, functions=False) as db:
         rows = db.execute(query).fetchall()
-    files = [f'  gridhouse ingest {kind} "{Path(path)}"' for kind, path, _ in rows if path]
+    files = [
+        f'  gridhouse ingest {kind} "{path}"{_options(kind, noted)}' for kind, path, _, noted in rows if path
+    ]
     methods = [
         f"  gridhouse detect --method {kind.removeprefix('detect ')}"
         + (f" --from {first.astimezone(zone):%Y-%m-%d}" if first else "")
-        for kind, path, first in rows
+        for kind, path, first, _ in rows
         if not path
     ]
     if len(files) > _FILES_NAMED:
@@ -82,7 +84,7 @@ def outstanding(snapshot: Snapshot) -> list[str]:
     lines = []
     if files:
         lines += [
-            "Rows of these files were lost. Load them again in this order, with the options that they had:",
+            "Rows of these files were lost. Load them again, in this order:",
             *files,
         ]
     if methods:
@@ -91,6 +93,19 @@ def outstanding(snapshot: Snapshot) -> list[str]:
             *methods,
         ]
     return lines
+
+
+def _options(kind: str, settings: str | None) -> str:
+    """The options that a job noted, as they are typed."""
+    if settings is None:
+        return "  # With the options that it had."
+    words, defaults = [], kind_module(kind).Options
+    for name, value in json.loads(settings).items():
+        flag, default = f" --{name.replace('_', '-')}", getattr(defaults, name, value)
+        if value != (list(default) if isinstance(default, tuple) else default):
+            values = [",".join(value)] if name == "columns" else value if isinstance(value, list) else [value]
+            words += [flag if one is True else f'{flag} "{one}"' for one in values]
+    return "".join(words)
 
 
 def _sources(run: Run, known: list[KnownFile], lost: DataFile, kinds: list[str]) -> Iterator[KnownFile]:

@@ -9,6 +9,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 from grids import START, case_text, ingest_frame, rows, steady
+from quick_jobs import no_catalog  # noqa: F401  A fixture.
 
 from gridhouse.pipelines.detect import detect
 from gridhouse.pipelines.ingest import ingest
@@ -20,13 +21,8 @@ from gridhouse.pipelines.undo import recompute, undo
 from gridhouse.warehouse import GridhouseError, Warehouse, connect
 from gridhouse.warehouse.commit import writer_lock
 
+pytestmark = pytest.mark.usefixtures("no_catalog")
 READINGS = "select minute(ts), p_mw, q_mvar from readings order by 1"
-
-
-@pytest.fixture(autouse=True)
-def _no_catalog(monkeypatch):
-    """It takes half of a small job's time, and nothing here reads it."""
-    monkeypatch.setattr("gridhouse.warehouse.commit.rebuild_catalog", lambda _snapshot: None)
 
 
 def readings_csv(values, columns="p_mw"):

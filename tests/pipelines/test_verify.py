@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 from deltalake import DeltaTable
 from grids import case_text, rows, steady
+from quick_jobs import no_catalog  # noqa: F401  A fixture.
 
 from gridhouse.pipelines.detect import detect
 from gridhouse.pipelines.ingest import ingest
@@ -151,6 +152,7 @@ def test_every_flipped_bit_of_a_commit_is_noticed(victim):
             assert delta.commit_note(folder, version)["timestamp"] is None
 
 
+@pytest.mark.usefixtures("no_catalog")
 def test_a_reloaded_file_does_not_overwrite_later_corrections_and_they_can_still_be_undone(right, victim):
     max(live(victim, "readings"), key=lambda path: path.stat().st_size).unlink()
     repaired = verify(victim, repair=True)
@@ -172,6 +174,7 @@ def test_a_reloaded_file_does_not_overwrite_later_corrections_and_they_can_still
         ["tables/readings"],
     ],
 )
+@pytest.mark.usefixtures("no_catalog")
 def test_no_job_harms_what_is_left_after_a_greater_loss_and_repair_makes_it_whole(right, victim, lost):
     for path in [path for pattern in lost for path in victim.glob(pattern)]:
         shutil.rmtree(path) if path.is_dir() else path.unlink()
@@ -187,6 +190,7 @@ def test_no_job_harms_what_is_left_after_a_greater_loss_and_repair_makes_it_whol
     assert len(pl.read_delta(str(victim / "tables/readings"))) == 400
 
 
+@pytest.mark.usefixtures("no_catalog")
 def test_jobs_restored_from_an_older_backup_do_not_roll_back_the_data(victim, tmp_path, write):
     older = shutil.copytree(victim / "tables/runs", tmp_path / "older")
     ingest(victim, "readings", write("new.csv", "ts,sensor_id,p_mw\n2026-02-01,a,1\n"))
@@ -213,6 +217,7 @@ def test_a_commit_that_a_power_cut_tore_counts_for_nothing(victim, write, monkey
     assert not verify(victim).damage
 
 
+@pytest.mark.usefixtures("no_catalog")
 def test_damage_too_deep_for_a_reader_is_found_within_a_cycle_and_never_copied(victim, monkeypatch):
     monkeypatch.setattr(snapshot, "READ_CHECK_BYTES", 0)
     monkeypatch.setattr("gridhouse.pipelines.verify.inspection.READ_CHECK_BYTES", 0)
@@ -224,6 +229,7 @@ def test_damage_too_deep_for_a_reader_is_found_within_a_cycle_and_never_copied(v
         maintain(victim)
 
 
+@pytest.mark.usefixtures("no_catalog")
 def test_nightly_reports_damage_and_reloads_its_inbox_after_repair(right, victim, write):
     config = write(
         "gridhouse.toml",
@@ -238,6 +244,7 @@ def test_nightly_reports_damage_and_reloads_its_inbox_after_repair(right, victim
     assert answer(victim, "readings") == right["readings"]
 
 
+@pytest.mark.usefixtures("no_catalog")
 def test_other_readers_can_filter_and_see_compaction_as_no_change(victim):
     maintain(victim)
     folder = victim / "tables/readings"
@@ -261,6 +268,16 @@ def test_a_warehouse_of_an_earlier_release_gains_checksums_and_its_lost_log_is_r
     assert len(DeltaTable(old / "tables/readings").to_pyarrow_table(filters=[("sensor_id", "=", sensor)]))
     live(old, "waveform_blocks")[0].unlink()
     assert [line.split()[2] for line in verify(old, repair=True).to_do[1:]] == ["waveforms"]
+
+
+@pytest.mark.usefixtures("no_catalog")
+def test_repair_gives_the_options_to_load_a_file_with(house, write):
+    path = write("a.csv", "ts,sensor_id,Flow\n03/04/2026 10:00,a,1\n")
+    ingest(house, "readings", path, date_order="dmy", rename=["Flow=p_mw"], skip_bad_rows=True)
+    live(house, "readings")[0].unlink()
+    assert verify(house, repair=True).to_do[1:] == [
+        f'  gridhouse ingest readings "{path}" --date-order "dmy" --rename "Flow=p_mw" --skip-bad-rows'
+    ]
 
 
 def test_a_damaged_catalog_is_rebuilt_by_the_next_command(victim):
