@@ -75,6 +75,8 @@ class GridNames:
         if len(by_name) == 1 and found and not by_name <= found:
             cause = f"names {self.branch_labels[by_name.pop()]}, but gives the ends of another"
             raise Unresolved(text, cause, "Correct the name or the ends.")
+        if name in self.index.branches and not found:  # An id needs no circuit or voltage.
+            return name
         # Beside ends that fit, a name that the model does not know is only a remark.
         found = (by_name & found) or found or self.index.narrowed(by_name, circuit, voltage)
         return _only(text, "branch", found, self.branch_labels)

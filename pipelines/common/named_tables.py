@@ -43,6 +43,8 @@ ROUTE_FIELDS = (
     Field("circuit", "text", synonyms=("ckt", "cct", "circuit_id", "circuit_no", "ckt_id")),
     Field("voltage_kv", "text", synonyms=("kv", "voltage", "base_kv", "nominal_kv", "voltage_level")),
 )
+# Read only where no other column gives the branch: a log often has both a line's id and its name.
+_BRANCH_NAME = Field("branch_id", "text", synonyms=("line_name", "branch_name", "equipment", "element"))
 _MOST_EXPLAINED = 20  # Names. Each needs a check of its own, to list what it could be.
 _PERIODS = """
     select model_id, epoch_us(valid_from), lead(epoch_us(valid_from)) over (order by valid_from nulls first)
@@ -84,6 +86,8 @@ class NamedTable:
         wanted += ROUTE_FIELDS if branch else ()
         self._table = open_for(run, path, wanted, options)
         found = match_headers(self._table, wanted)
+        if branch and "branch_id" not in found and not any(field.name == "name" for field in fields):
+            found |= match_headers(self._table, [_BRANCH_NAME])
         self._named = {
             field: named_column(run, self._table, field, sources, time_field, field in lenient)
             for field, sources in (("bus_id", [found.get("bus_id")]), ("branch_id", _branch_sources(found)))

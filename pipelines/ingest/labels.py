@@ -14,7 +14,7 @@ FIELDS = (
     Field("started_at", "time", required=True, synonyms=("start", "start_time", "ts", "tripped_at")),
     Field("ended_at", "time", synonyms=("end", "end_time", "restored_at")),
     Field("kind", "text", synonyms=("type",)),
-    Field("branch_id", "text", synonyms=("branch", "branch_name", "line", "line_id", "line_name")),
+    Field("branch_id", "text", synonyms=("branch", "line", "line_id")),
     Field("bus_id", "text", synonyms=("bus", "sensor_id")),
     Field("record_id", "text", synonyms=("record",)),
     Field("location", "text"),

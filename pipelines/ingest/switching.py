@@ -16,22 +16,8 @@ __all__ = ["SUFFIXES", "Options", "finish", "load"]
 
 FIELDS = (
     TS,
-    Field(
-        "branch_id",
-        "text",
-        required=True,
-        synonyms=(
-            "branch",
-            "branch_no",
-            "branch_name",
-            "line",
-            "line_id",
-            "line_name",
-            "equipment",
-            "element",
-        ),
-    ),
-    Field("in_service", "text", synonyms=("status", "state", "closed", "position", "action", "operation")),
+    Field("branch_id", "text", required=True, synonyms=("branch", "branch_no", "line", "line_id")),
+    Field("in_service", "text", synonyms=("status", "state", "closed", "position", "action")),
 )
 # Compared in lower case, without spaces or punctuation. NC and NO are "normally closed" and "normally open".
 _CLOSED = """true t yes y 1 closed close closing reclose reclosed autoreclose nc normallyclosed on switchedon

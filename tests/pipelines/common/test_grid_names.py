@@ -126,6 +126,14 @@ def test_a_log_gives_names_or_ends_and_an_operators_words(named_house, write):
     ]
 
 
+def test_a_column_of_names_counts_only_where_there_is_none_of_ids(named_house, write):
+    ingest(
+        named_house, "switching", write("a.csv", "ts,line_id,line_name,kv,state\n2026-01-05,3,Moor,33,open\n")
+    )
+    ingest(named_house, "switching", write("b.csv", "ts,equipment,state\n2026-01-06,T1,open\n"))
+    assert rows(named_house, SWITCHING) == [("3", False), ("6", False)]
+
+
 def test_every_doubtful_row_of_a_log_is_explained(named_house, write):
     log = "ts,line,from,to,state\n2026-01-05,,Alder,Birch,open\n2026-01-05,3,1,3,open\n2026-01-05,4,,,-1\n"
     with pytest.raises(GridhouseError) as refusal:
