@@ -62,7 +62,7 @@ class _Check:
     def _neighbours(self, terminal: Terminal) -> list[Terminal]:
         """The other terminals in service at its bus."""
         at_bus = (self._ends == self._ends[terminal]) & self._network.in_service[:, None]
-        return [other for other in map(tuple, np.argwhere(at_bus).tolist()) if other != terminal]
+        return [(branch, side) for branch, side in np.argwhere(at_bus).tolist() if (branch, side) != terminal]
 
     def _balancing(self, terminal: Terminal) -> float:
         """What the others leave for it, at a bus that has no load or generator. NaN unless all are measured."""

@@ -1,3 +1,4 @@
+import shutil
 from importlib.resources import files
 
 import pytest
@@ -16,16 +17,20 @@ def names_of(house, path):
 
 
 @pytest.fixture(scope="module")
-def names(tmp_path_factory):
+def modelled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("named")
     (folder / "case.raw").write_text(named_raw())
-    return names_of(folder / "house", folder / "case.raw")
+    return folder / "house", names_of(folder / "house", folder / "case.raw")
 
 
 @pytest.fixture
-def named_house(house, write):
-    ingest(house, "grid", write("case.raw", named_raw()))
-    return house
+def names(modelled):
+    return modelled[1]
+
+
+@pytest.fixture
+def named_house(modelled, house):
+    return shutil.copytree(modelled[0], house)
 
 
 def test_labels_give_the_names_with_the_id_beside(names):

@@ -104,7 +104,13 @@ class _Converter:
             else:
                 setpoint, limits = bus.v_pu, (output.imag, output.imag)
             generator = Generator(
-                bus.place, bus.bus_id, output, setpoint or 1.0, *map(float, limits), **self._called(record)
+                bus.place,
+                bus.bus_id,
+                output,
+                setpoint or 1.0,
+                float(limits[0]),
+                float(limits[1]),
+                **self._called(record),
             )
             # The last of a bus's generators gives its set point, so those that regulate come last.
             self.parts.generators.insert(
@@ -116,11 +122,11 @@ class _Converter:
         for record in self._live("static_var_compensators"):
             bus = self._buses[record["bus"]]
             if record["regulating"] and record["regulation_mode"] == "voltage":
-                limits = (record[f"b_{end}_siemens"] * bus.base_kv**2 for end in ("min", "max"))
+                least, most = (record[f"b_{end}_siemens"] * bus.base_kv**2 for end in ("min", "max"))
                 is_local = not record.get("regulating_terminal")
                 setpoint = record["voltage_setpoint_kv"] / bus.base_kv if is_local else bus.v_pu or 1.0
                 self._regulate(
-                    bus, complex(0, -_finite(record["q"])), setpoint, *limits, **self._called(record)
+                    bus, complex(0, -_finite(record["q"])), setpoint, least, most, **self._called(record)
                 )
             elif record["regulating"]:
                 bus.load += complex(0, record["reactive_power_setpoint_mvar"])
@@ -136,9 +142,9 @@ class _Converter:
             for end, side, number, power_mw in zip(("from", "to"), "ft", "12", powers_mw, strict=True):
                 bus, converter = self._buses[line[end]], line.get(f"converter{number}") or {}
                 if converter.get("voltage_regulator_on"):
-                    limits = (float(line[f"q{limit}{side}"]) for limit in ("min", "max"))
+                    least, most = (float(line[f"q{limit}{side}"]) for limit in ("min", "max"))
                     self._regulate(
-                        bus, complex(power_mw), converter["voltage_setpoint_kv"] / bus.base_kv, *limits
+                        bus, complex(power_mw), converter["voltage_setpoint_kv"] / bus.base_kv, least, most
                     )
                     continue
                 # A line-commutated converter only ever draws reactive power.
@@ -149,9 +155,13 @@ class _Converter:
                 self.parts.generators.insert(0, unit)
                 self.parts.unmodelled_at.add(bus.bus_id)
 
-    def _regulate(self, bus: Bus, output: complex, setpoint: float, *limits: float, **called: Any) -> None:
+    def _regulate(
+        self, bus: Bus, output: complex, setpoint: float, least: float, most: float, **called: Any
+    ) -> None:
         bus.kind = "PV" if bus.kind == "PQ" else bus.kind
-        self.parts.generators.append(Generator(bus.place, bus.bus_id, output, setpoint, *limits, **called))
+        self.parts.generators.append(
+            Generator(bus.place, bus.bus_id, output, setpoint, least, most, **called)
+        )
 
     def _add_branches(self) -> None:
         for number, record in enumerate(self._network["branches"], 1):
@@ -160,9 +170,11 @@ class _Converter:
             rating_a = (record.get("current_ratings") or {}).get("c_rating_a", 0)
             branch = Branch(
                 f"branch {number}",
-                *(bus.bus_id for bus in ends),
+                ends[0].bus_id,
+                ends[1].bus_id,
                 complex(record["r"], record["x"]) or self.parts.switch_impedance,
-                *(complex(shunts.get(f"g_{end}", 0), shunts[f"b_{end}"]) for end in ("fr", "to")),
+                from_shunt=complex(shunts.get("g_fr", 0), shunts["b_fr"]),
+                to_shunt=complex(shunts.get("g_to", 0), shunts["b_to"]),
                 tap_ratio=record["tap"] or 1.0,
                 shift_deg=record["shift"],
                 rating_mva=float(record["rate_a"]) or math.sqrt(3) * ends[0].base_kv * float(rating_a) / 1000,
