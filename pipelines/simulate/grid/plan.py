@@ -79,7 +79,7 @@ class Plan:
         injection = self.loads.injection(tick, buses("generator_trip"), buses("load_loss"))
         halves = buses("bus_split")
         start = np.append(self._start, self._start[halves])
-        return flow, flow.solve(np.append(injection, np.zeros(len(halves))), start)
+        return flow, flow.solve(np.append(injection, np.zeros(len(halves), complex)), start)
 
     def _solves_within_limits(self, model: Network) -> bool:
         """A stressed case can collapse at the day's peak once its generators run out of reactive power."""
