@@ -11,8 +11,8 @@ from ..query import sql
 from ..simulate.feeder.line_fault import LineFault, simulate_line_fault
 
 _OHMS_PER_KM = 0.4  # The model has no lengths. This is an overhead line's reactance.
-_ZERO_OVER_POSITIVE = 3.0
-_SHARE = 0.37
+_ZERO_OVER_POSITIVE = 3.0  # The ratio of zero- to positive-sequence impedance, typical of an overhead line.
+_SHARE = 0.37  # Where the fault lies, as a share of the line's length.
 
 
 def add(warehouse: Path, inputs: Path) -> None:

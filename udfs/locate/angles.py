@@ -9,6 +9,9 @@ from ..grid.lodf import DcFlow
 from ..grid.network import Network
 
 _FIT_BUSES = 300  # Fitting the noise costs the cube of this, and its three variances need no more.
+_FIT_ROUNDS = 20  # Each moves a variance by at most a factor of ten, so a poor first guess needs several.
+# Times the median. A larger past change may have been an event, and is scaled down to this.
+_OUTLIER_ENERGY = 3
 
 
 class AngleModel:
@@ -42,11 +45,11 @@ class AngleModel:
         """The same, by maximum likelihood on past changes, with outliers capped."""
         parts, changes = self._parts(slice(_FIT_BUSES)), changes[:, :_FIT_BUSES]
         variances = np.array([(0.01 * self.mean_injection) ** 2, 1e-4, 1e-9])
-        for _ in range(20):
+        for _ in range(_FIT_ROUNDS):
             inverse = np.linalg.inv(np.tensordot(variances, parts, 1))
             weighed = changes @ inverse
             energy = (weighed * changes).sum(axis=1).clip(min=1e-300)
-            weighed *= np.sqrt(np.minimum(1, 3 * np.median(energy) / energy))[:, None]
+            weighed *= np.sqrt(np.minimum(1, _OUTLIER_ENERGY * np.median(energy) / energy))[:, None]
             ratios = [
                 np.vdot(weighed @ part, weighed) / len(changes) / (np.vdot(inverse, part) or 1)
                 for part in parts

@@ -44,6 +44,7 @@ def search(model: AngleModel, poll: Callable[[int], float], settings: Search) ->
     while len(readings.order) < budget and not is_settled:
         count, previous, is_futile = min(settings.per_step, budget - len(readings.order)), found[:1], False
         if settings.rule == "posterior":
+            # Reading on is futile once no bus is likely to tell the remaining explanations apart.
             is_futile = choose_most_telling(readings, found, count) < beta / 100
         else:
             (neighbours.choose if settings.rule == "paper" else neighbours.choose_best_connected)(

@@ -10,8 +10,8 @@ from ..arrays import BoolArray, FloatArray, IntArray, compiled
 from .silhouettes import item_counts
 
 _SEED_SAMPLE = 500  # Seeds are chosen from all pairs of a sample, so its cost is this squared.
-_BATCH = 100  # COOLCAT places this many rows, and then moves the share of them that fit worst.
-_REPLACED_SHARE = 0.2
+_BATCH = 100  # COOLCAT places this many rows,
+_REPLACED_SHARE = 0.2  # and then places again this share of them: those that fit worst.
 _K_MODES_SAMPLE = 3_000  # kmodes runs in pure Python, and ten modes need no more.
 
 

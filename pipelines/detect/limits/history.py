@@ -12,7 +12,7 @@ from ....warehouse.run import Run
 from .steps import look_at
 
 REFERENCE_SPAN = timedelta(hours=24, minutes=1)
-LONGEST_PAUSE = timedelta(hours=1)  # Within one event.
+LONGEST_PAUSE = timedelta(hours=1)  # The longest gap in the readings that one event can span.
 _LAST_SECONDS = timedelta(seconds=10)
 _DENSE_ROWS = 1_000_000  # Up to this many past readings are cheap enough to scan afresh.
 

@@ -12,7 +12,7 @@ from statistics import median
 from ....udfs.oscillations.sustained import HOPS_PER_WINDOW, WINDOWS_S
 from .scan import Window
 
-LONGEST_PAUSE = timedelta(seconds=60)  # Within one oscillation.
+LONGEST_PAUSE = timedelta(seconds=60)  # A shorter pause does not end an oscillation.
 _FEWEST_WINDOWS, _FEWEST_CYCLES = 3, 10  # A shorter run of steady windows is never an event.
 _LARGE_SCORE = 10.0  # A run of this many times the least amplitude is an event, whatever came before it.
 _LEAST_RISE = 5.0  # So is one of this many times the channel's amplitude just before.

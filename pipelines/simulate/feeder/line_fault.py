@@ -18,7 +18,7 @@ from .comtrade_writer import Input, write_comtrade
 _RATE_HZ, _DURATION_S, _ONSET_S = 3_840.0, 0.9, 0.1
 _TRIP_S = (0.018, 0.026)  # From the fault's onset to the trip signal, at each end.
 _PARTING_S = 0.022  # From the trip until the contacts part. Each pole's current then stops at its next zero.
-_DEAD_TIME_S = 0.5
+_DEAD_TIME_S = 0.5  # Before the first end recloses.
 _SHORT_CIRCUIT_A = (14_000, 9_000)  # The short-circuit current of the source behind each end.
 _LOAD_A = 100
 _OFFSET_DECAY_S = 0.025  # The time constant of the fault current's DC offset.

@@ -27,7 +27,7 @@ from ....common.tabular.limits import LONGEST_LINE
 from ..power import MAGNITUDES, MEASURES
 
 STORED_IDS = ("sensor_id", "terminal", "bus_id", "branch_id", "phase")
-_BLOCK_BYTES = 8 << 20
+_BLOCK_BYTES = 8 << 20  # Of CSV. Each thread parses one block at a time.
 _BLOCK_ROWS = 122_880  # Of Parquet. As many as DuckDB puts in a row group.
 _MOST_THREADS = 4  # One writer keeps up with no more.
 _EARLIEST_US, _LATEST_US = -2.2e15, 7.2e15  # About 1900 and 2200.
