@@ -72,7 +72,7 @@ def fresh(house, name, inputs):
 
 
 def content(frames):
-    rows = [frame.drop("run_id", strict=False).rows() for frame in frames]
+    rows = [frame.drop("run_id", "load_id", "_load", strict=False).rows() for frame in frames]
     return sorted(map(repr, itertools.chain(*rows)))
 
 
