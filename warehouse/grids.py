@@ -65,7 +65,7 @@ class StoredGrids:
     def topology(self, topology_id: str) -> Network:
         if topology_id not in self._first_states:
             raise GridhouseError(
-                f'"{topology_id}" is no topology. Take one from `topologies` or topology_at(ts).'
+                f'"{topology_id}" is not a known topology. Take one from `topologies` or topology_at(ts).'
             )
         return self.network(self._first_states[topology_id])
 

@@ -9,7 +9,7 @@ from ...udfs.grid.names import NamedBranch, NamedBus, NameIndex, words_of
 from ...warehouse import GridhouseError, model
 from ...warehouse.connection import Connection, fetch_value
 
-_MOST_LISTED = 8
+_MOST_LISTED = 8  # Meanings of an ambiguous name that a message lists.
 _MODEL_AT = """
     select first(model_id order by valid_from desc nulls last) from grid_snapshots
     where ($at::timestamptz is null or valid_from is null or valid_from <= $at::timestamptz)

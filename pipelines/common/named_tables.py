@@ -45,7 +45,8 @@ ROUTE_FIELDS = (
 )
 # Read only where no other column gives the branch: a log often has both a line's id and its name.
 _BRANCH_NAME = Field("branch_id", "text", synonyms=("line_name", "branch_name", "equipment", "element"))
-_MOST_EXPLAINED = 20  # Names. Each needs a check of its own, to list what it could be.
+# Bad names that get a message of their own. Each needs its own check, to list what it could be.
+_MOST_EXPLAINED = 20
 _PERIODS = """
     select model_id, epoch_us(valid_from), lead(epoch_us(valid_from)) over (order by valid_from nulls first)
     from grid_snapshots order by valid_from nulls first
@@ -179,7 +180,7 @@ def as_ids(run: Run, table: TextTable, field: str, column: Column) -> Column:
 
 
 def _cell(column: Column | None) -> str:
-    """SQL for its text as names are looked up. A frame that has held a gap writes id 7 as 7.0."""
+    """SQL for its text as names are looked up. A data frame with empty cells writes id 7 as 7.0."""
     text = f"nfc_normalize({tidied(column.text, 'text', False)})" if column else "null"
     return f"regexp_replace({text}, '^(\\d+)\\.0$', '\\1')"
 

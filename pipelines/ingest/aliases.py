@@ -25,15 +25,19 @@ FIELDS = (
 _ONE_EACH = "Give each bus and each branch a row of its own."
 _CHECKS = (
     Check("name", "bus_id is null and branch_id is null", "is for no bus or branch", "Say which it is for."),
-    Check("bus_id", "bus_id is not null and branch_id is not null", "stands beside a branch", _ONE_EACH),
+    Check(
+        "bus_id", "bus_id is not null and branch_id is not null", "is in the same row as a branch", _ONE_EACH
+    ),
     Check(
         "branch_id",
         "branch_id is not null and coalesce(station, unit, latitude_deg::varchar) is not null",
         "is a branch, which has no station, unit or position",
         _ONE_EACH,
     ),
-    Check("latitude_deg", "abs(latitude_deg) > 90", "is no latitude", "Give degrees, from -90 to 90."),
-    Check("longitude_deg", "abs(longitude_deg) > 180", "is no longitude", "Give degrees, from -180 to 180."),
+    Check("latitude_deg", "abs(latitude_deg) > 90", "is not a latitude", "Give degrees, from -90 to 90."),
+    Check(
+        "longitude_deg", "abs(longitude_deg) > 180", "is not a longitude", "Give degrees, from -180 to 180."
+    ),
     Check(
         "latitude_deg",
         "(latitude_deg is null) <> (longitude_deg is null)",

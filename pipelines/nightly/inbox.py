@@ -15,7 +15,8 @@ from ..common.settings import require
 from ..ingest.files import Stamp, file_parts, file_stamp, is_input
 from ..ingest.kinds import kind_module
 
-# Many finished files lack a last line end too, so such a file is only given longer.
+# A text file with no final line end may be half written. Many finished ones lack it too, so it waits this many
+# times as long and is then loaded.
 _UNENDED_FACTOR = 15
 _TEXT = (".csv", ".tsv", ".txt")
 _UNREADABLE = (".xls", ".xlsb", ".ods", ".zip", ".7z", ".rar", ".tar", ".tgz", ".bz2", ".xz", ".zst")

@@ -1,4 +1,4 @@
-"""Telling each recipient what it has not been told. Only a delivery is noted, so the next run makes up a failure."""
+"""Telling each recipient what it has not been told. Only a delivery is noted, so the next run retries a failure."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -23,7 +23,7 @@ from .recipients import Recipient
 
 # Time for a mail server to be mended or late data to come. History that is loaded later is no news.
 NEWS_DAYS = 31
-_ALL = 1_000_000
+_ALL = 1_000_000  # Stands for no limit on the incidents that are listed.
 _FIRST_RUN = "first run"
 _KNOWN = "select topic from notifications where recipient = $recipient and topic in (select unnest($topics::varchar[]))"
 

@@ -14,7 +14,7 @@ from ..report.reader import Reader, Row
 from .job import News, introduce, tell
 from .recipients import Recipient
 
-_RETRY_S = 60.0
+_RETRY_S = 60.0  # After a message could not be sent.
 _SILENCE = timedelta(hours=2)  # As in the report.
 _SILENCE_CHECK_S = 600.0  # The check reads hours of readings.
 

@@ -17,7 +17,7 @@ from .message import Message, one_line
 
 SUBMISSION_PORT = 587
 _TLS_PORT = 465  # It speaks TLS from the first byte, with no STARTTLS.
-_MOST_LISTED = 150
+_MOST_LISTED = 150  # Incidents in one e-mail: as many as the report lists.
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Mail:
             if self.user and password:
                 server.login(self.user, password)
             refused = server.send_message(letter, self.sender, list(self.to))
-            with suppress(OSError):  # The server has the letter, however it takes its leave.
+            with suppress(OSError):  # The server has the letter, even if saying goodbye fails.
                 server.quit()
         return list(refused)
 

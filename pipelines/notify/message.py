@@ -7,12 +7,12 @@ from datetime import date, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from ..common.printing import plural
 from ..report.reader import Row
 from ..report.sections.findings import SEVERITIES, incident_title
-from ..report.templating import counted
 
-_LONGEST_TEXT = 500
-_MOST_SENSORS = 10
+_LONGEST_TEXT = 500  # Characters of one summary or failure, as in the report.
+_MOST_SENSORS = 10  # Silent sensors that are named. The rest are counted.
 
 
 @dataclass(frozen=True)
@@ -34,12 +34,12 @@ class Message:
         severities = Counter(incident["severity"] for incident in self.incidents)
         parts = ["trial message"] if self.is_trial else []
         if self.failures:
-            parts.append(f"{counted(len(self.failures), 'problem')} in the run")
+            parts.append(f"{plural(len(self.failures), 'problem')} in the run")
         if self.incidents:
             counts = ", ".join(f"{severities[name]:,} {name}" for name in SEVERITIES if severities[name])
-            parts.append(f"{counted(len(self.incidents), 'incident')} ({counts})")
+            parts.append(f"{plural(len(self.incidents), 'incident')} ({counts})")
         if self.silent:
-            parts.append(counted(len(self.silent), "silent sensor"))
+            parts.append(plural(len(self.silent), "silent sensor"))
         return one_line(
             f"Gridhouse {self.warehouse}{f', {self.day}' if self.day else ''}: {', '.join(parts)}"
         )
@@ -86,4 +86,4 @@ def one_line(text: str) -> str:
 
 
 def _left_out(rows: Sequence[object], most: int, noun: str, where: str) -> list[str]:
-    return [f"Not listed: {counted(len(rows) - most, f'more {noun}')}.{where}"] if len(rows) > most else []
+    return [f"Not listed: {plural(len(rows) - most, f'more {noun}')}.{where}"] if len(rows) > most else []

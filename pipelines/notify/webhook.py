@@ -18,8 +18,8 @@ from .channel import TIMEOUT_S, Secret
 from .message import Message
 
 _MOST_LISTED = 20  # In the text, which is read in a chat.
-_MOST_ROWS = 1000
-_FEW = 5  # For a service that finds the message too large.
+_MOST_ROWS = 1000  # Incidents in the JSON.
+_FEW = 5  # Incidents in the second try, if the service finds the message too large.
 _URL = re.compile(r"https?://[\w.\-:\[\]]+([/?][!-~]*)?", re.ASCII)
 
 

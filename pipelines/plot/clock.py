@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from ...warehouse.period import MICROSECOND, from_microseconds
 from .picture import Picture
 
-_LOOKS = 400  # Enough to find summer time in a century.
+_LOOKS = 400  # Times at which the zone's offset is sampled: enough to find summer time in a century.
 
 
 @dataclass(frozen=True)

@@ -17,10 +17,10 @@ from .picture import Panel, Picture, Series
 from .readings import readings_picture
 from .records import record_picture
 
-_SENSORS = 3
-_MARGIN_TICKS = 36
+_SENSORS = 3  # Those that saw the incident best are drawn.
+_MARGIN_TICKS = 36  # Readings that are drawn before and after it.
 _LEAST_MARGIN = timedelta(seconds=30)  # Time for a swing to die away.
-_LONGEST_MARGINS = 20  # Of a longer incident, only the beginning is drawn.
+_LONGEST_MARGINS = 20  # Of an incident that lasts longer than this many margins, only the beginning is drawn.
 _METER_DAYS = timedelta(weeks=8)
 
 

@@ -56,7 +56,7 @@ def readings_picture(reader: Reader, sensors: Sequence[str], period: Period) -> 
         return f"Sensor {sensor_id}, {place}" if sensors[1:] else place[:1].upper() + place[1:]
 
     found = thinned(reader.db, source, list(_QUANTITIES), ["sensor_id", "terminal", "branch_id"], named)
-    title = f"Sensor{'s' * (len(sensors) > 1)} {', '.join(sensors)}"
+    title = f"{'Sensors' if len(sensors) > 1 else 'Sensor'} {', '.join(sensors)}"
     require(
         found.series,
         f"{title}: no readings lie between {period.start:%Y-%m-%d %H:%M:%S} and {period.end:%Y-%m-%d %H:%M:%S} UTC. "

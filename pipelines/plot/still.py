@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import FigureBase
 
 _WIDTH_IN, _PANEL_IN, _LEVEL_IN, _PHASORS_IN, _DPI = 11, 1.9, 0.2, 3.0, 120
-_MARKED_POINTS = 150
+_MARKED_POINTS = 150  # A series this short has each point marked.
 _STYLE: Any = {
     "text.parse_math": False,
     "font.size": 9,

@@ -14,7 +14,7 @@ from .picture import Series
 MOST_SERIES = 24  # In one panel.
 _MOST_POINTS = 160_000  # At about 40 bytes each, a page stays under 12 MB.
 _MOST_POINTS_IN_A_SERIES = 40_000
-_GAP_STEPS = 5
+_GAP_STEPS = 5  # A line is broken at a pause of this many usual steps.
 
 
 @dataclass(frozen=True)

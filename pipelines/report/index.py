@@ -15,7 +15,7 @@ from .templating import fill
 _RECENT_DAYS = 30
 _RECURRING_DAYS = 365
 _MOST_LISTED = 15
-_MOST_BARS = 53
+_MOST_BARS = 53  # A year of weeks. A longer history gets longer bars.
 _BAR_DAYS = {1: "day", 7: "week", 28: "four weeks"}
 
 

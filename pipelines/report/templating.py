@@ -8,9 +8,10 @@ from zoneinfo import ZoneInfo
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from ..common.printing import plural
 from .span import Span
 
-_LONGEST_TEXT = 500
+_LONGEST_TEXT = 500  # Characters of any one value on the page.
 
 
 def fill(template: str, timezone: str, /, **values: Any) -> Markup:
@@ -38,12 +39,8 @@ def _environment(timezone: str) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"clock": clock, "day": day, "counted": counted, "number": "{:,}".format}
+    environment.filters |= {"clock": clock, "day": day, "counted": plural, "number": "{:,}".format}
     return environment
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _shortened(value: Any) -> Any:

@@ -10,7 +10,7 @@ from ..arrays import FloatArray
 from .lodf import DcFlow
 from .network import Network
 
-_CACHED_TOPOLOGIES = 8
+_CACHED_TOPOLOGIES = 8  # Each holds a factorisation and its factors, so this bounds memory.
 
 
 class FactorCache:

@@ -9,11 +9,10 @@ from .names import NameIndex, key_of, words_of
 
 _Key = TypeVar("_Key", str, tuple[str, str])
 
-_LEAST_LIKENESS = 0.7
-_NUMBER_BONUS = (
-    0.2  # For a number that is the circuit or the voltage. It settles ties, and outweighs no name.
-)
-_AS_LIKELY = 0.05
+_LEAST_LIKENESS = 0.7  # From 0 to 1. A word that is less like a name is no guess at it.
+# For a number that is the circuit or the voltage. It settles ties, and outweighs no name.
+_NUMBER_BONUS = 0.2
+_AS_LIKELY = 0.05  # Guesses that score this close to the best are a tie.
 
 
 class LikelyNames:

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from ..arrays import FloatArray
 from .network import Network
 
-_CACHED_VALUES = 8_000_000
+_CACHED_VALUES = 8_000_000  # Factors that are kept for one topology: 64 MB.
 
 
 def factorise(matrix: sparse.sparray) -> SuperLU:

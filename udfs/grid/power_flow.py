@@ -8,13 +8,14 @@ from scipy.sparse.linalg import spsolve
 from ..arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from .network import Network
 
-_ITERATIONS = 20
-_TOLERANCE = 1e-8
-_LEAST_IMPEDANCE = 1e-6
+_ITERATIONS = 20  # Newton's method takes a handful if it converges at all.
+_TOLERANCE = 1e-8  # The largest power mismatch of a solution, per unit.
+_LEAST_IMPEDANCE = 1e-6  # Per unit. It stands in for a bus tie's zero, whose admittance would be infinite.
 _COLLAPSED_PU = 0.5  # No grid runs this low, though the equations have solutions there.
 _LIMIT_TOLERANCE = 1e-6  # Per unit, well above the solver's own.
 _NEAR_LIMIT = 0.02  # Per unit. A guess at which generators begin at a limit may be rough: it is corrected.
-_MOST_SWITCHINGS = 30  # Rounds. A case that needs more is close to collapse.
+# Rounds of moving generators to and from their limits. A case that needs more is near collapse.
+_MOST_SWITCHINGS = 30
 
 
 def branch_admittances(network: Network) -> ComplexArray:

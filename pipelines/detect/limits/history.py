@@ -11,9 +11,9 @@ from ....warehouse.period import Period
 from ....warehouse.run import Run
 from .steps import look_at
 
-REFERENCE_SPAN = timedelta(hours=24, minutes=1)
+REFERENCE_SPAN = timedelta(hours=24, minutes=1)  # The past over which a voltage's reference is taken.
 LONGEST_PAUSE = timedelta(hours=1)  # The longest gap in the readings that one event can span.
-_LAST_SECONDS = timedelta(seconds=10)
+_LAST_SECONDS = timedelta(seconds=10)  # Covers the 8 s that the rules' windows reach back.
 _DENSE_ROWS = 1_000_000  # Up to this many past readings are cheap enough to scan afresh.
 
 # A stored file never changes, so `watch` sums each one up once. It holds the latest run's files only.

@@ -27,8 +27,8 @@ _READERS: dict[str, Callable[[str], Parts]] = {
     ".json": read_pandapower,
 }
 SUFFIXES = (*_READERS, *formats.SUFFIXES)
-_LARGEST_FILE_MB = 500
-_MOST_PROBLEMS = 20
+_LARGEST_FILE_MB = 500  # No grid's file is this large, and a file is read whole.
+_MOST_PROBLEMS = 20  # Listed in one message. The rest are counted.
 
 
 @dataclass(frozen=True)

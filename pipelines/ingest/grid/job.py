@@ -22,7 +22,7 @@ from .topologies import rebuild_topologies as finish
 
 __all__ = ["SUFFIXES", "Options", "finish", "is_one_input", "load"]
 
-_MOST_LISTED = 50
+_MOST_LISTED = 50  # Changes of one kind that are named. The rest are counted.
 _SNAPSHOT = "select $at as valid_from, $model_id as model_id, $base_mva as base_mva, $source as source"
 _MOVED = """
     select list(branch_id order by new.position)
@@ -38,7 +38,7 @@ _MOVED = """
 class Options(tabular.TableOptions):
     at: str | None = None  # The time from which the model holds. Without it, it holds from the beginning.
     buses: Path | None = None  # The table of buses that goes with a table of branches.
-    base_mva: float | None = None  # Of such tables. By default 100.
+    base_mva: float | None = None  # The MVA base of a table of branches. By default 100.
     keep_ids: bool = (
         False  # Whether buses and branches take the ids that they have in the models already loaded.
     )

@@ -53,7 +53,7 @@ _BUS_FIELDS = (
 )
 _KINDS = {"SLACK": "REF"} | {str(key): kind for code, kind in BUS_KINDS.items() for key in (code, kind)}
 _KIND_CHECK = Check(
-    "kind", f"upper(kind) not in {tuple(_KINDS)}", "is no kind of bus", "Write PQ, PV, REF or ISOLATED."
+    "kind", f"upper(kind) not in {tuple(_KINDS)}", "is not a kind of bus", "Write PQ, PV, REF or ISOLATED."
 )
 
 

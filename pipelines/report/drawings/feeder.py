@@ -7,7 +7,7 @@ from ..sections.evidence import Drawing, Link, Node
 
 MOST_SENSORS = 24
 _ROW_PX = 44
-_LABELLED_COLUMNS = 3
+_LABELLED_COLUMNS = 3  # A wider feeder has room to name only its trunk and its best sensor.
 _PALE, _STRONG = (203, 210, 218), (193, 18, 31)
 
 

@@ -12,7 +12,7 @@ from .labels import labelled
 from .maps import ASPECT, Projection
 
 _BUSES = 18  # Filled up to this many with the centre's neighbours.
-_WITNESSES = 5
+_WITNESSES = 5  # The most sensors whose paths to the centre are drawn.
 _MOST_BRANCHES = 120
 _NARROWEST_PX = 300  # Labels must not collide even on a phone.
 _HEIGHT_PX = 260

@@ -16,7 +16,7 @@ from ...detect.meters.settings import Settings
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LABELLED = 5
+_LABELLED = 5  # The highest-scoring meters are named.
 _COLOURS = ("C0", "C1", "C2", "navy", "C4", "C5", "C6", "C7", "C8", "C9")  # Red is kept for anomalies.
 _WORST = "#c1121f"
 _STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "gridhouse", "text.parse_math": False, "font.size": 9}

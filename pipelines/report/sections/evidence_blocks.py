@@ -23,7 +23,7 @@ EVIDENCE_KINDS: list[EvidenceKind] = [
 ]
 
 MOST_EVIDENCE = 20
-_EVIDENCE_BYTES = 3_000_000
+_EVIDENCE_BYTES = 3_000_000  # Of all the evidence together, so that the page stays under 10 MB.
 
 
 def evidence(page: Page) -> Markup | None:

@@ -14,7 +14,7 @@ from ..templating import fill
 from .evidence import Evidence
 
 _LONGEST = timedelta(seconds=64)  # Of the event, and of the time before it, that a spectrum is taken over.
-_FEWEST_READINGS = 32
+_FEWEST_READINGS = 32  # Fewer give no useful spectrum.
 _PADDING = 4  # Points drawn for each bin, so that a line's peak is not cut off.
 _MOST_POINTS = 400
 _SHOWN_HZ = 2.5  # At least. The electromechanical modes lie below this.

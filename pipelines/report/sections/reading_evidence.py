@@ -15,11 +15,11 @@ from .terminals import UNITS, figure, named_terminals
 from .timeline import switching_marks
 
 _NEAR = timedelta(hours=6)
-_MARGIN_TICKS = 18
-_LONGEST_MARGINS = 10  # Of a longer event, only the beginning is drawn.
-_TERMINALS = 4
-_STEPS = 240
-_RIVAL_PROBABILITY = 0.05
+_MARGIN_TICKS = 18  # Readings that are drawn before and after the event.
+_LONGEST_MARGINS = 10  # Of an event that lasts longer than this many margins, only the beginning is drawn.
+_TERMINALS = 4  # Lines in one chart.
+_STEPS = 240  # Steps across a chart, each drawn from its lowest to its highest value.
+_RIVAL_PROBABILITY = 0.05  # A less likely cause is not drawn on the grid.
 _FLOWS = ("p_mw", "q_mvar")
 _FREQUENCIES = ("frequency_hz", "rocof_hz_per_s")
 _QUANTITIES = {

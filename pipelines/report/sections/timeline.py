@@ -11,7 +11,7 @@ from ..span import bounds, step_us
 from .coverage import data_held
 from .section import Page
 
-_STEPS = 480
+_STEPS = 480  # Steps across a chart, each drawn from its lowest to its highest value.
 
 
 def switching_marks(rows: list[Row]) -> list[Tick]:

@@ -11,8 +11,8 @@ from ..drawings.feeder import MOST_SENSORS, draw_feeder, draw_line
 from ..reader import Reader, Row
 from .evidence import Evidence
 
-_MARGIN_CYCLES = 3
-_LONGEST_CYCLES = 14  # More could not be told apart.
+_MARGIN_CYCLES = 3  # Drawn before and after the event.
+_LONGEST_CYCLES = 14  # In a longer chart, the cycles could not be told apart.
 _AFTER_RECLOSE_S = 0.25  # Long enough to show a second fault and its clearing.
 _METHODS = {"both_ends": "both ends", "one_end": "this end alone", "other_end": "the far end alone"}
 

@@ -103,7 +103,7 @@ class _Case:
             if required:
                 raise Unreadable(
                     "",
-                    f"it sets no {name}, so it is no MATPOWER case or is cut short. Give a whole case file.",
+                    f"it sets no {name}, so it is not a MATPOWER case or is cut short. Give a whole case file.",
                 )
             return []
         matrix = self._values.variable(name)

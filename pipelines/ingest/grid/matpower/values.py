@@ -12,7 +12,7 @@ from .source import Source
 # A name's matrix, or why it has none. That matters only if the name is used.
 Variables = dict[str, FloatArray | Unreadable]
 
-_MOST_CELLS = 50_000_000
+_MOST_CELLS = 50_000_000  # 400 MB. An expression such as 1:1e12 must not fill memory.
 _ONLY_NUMBERS = re.compile(r"(?:[-+\d.eE \t\r\n;,]++|Inf|inf|NaN|nan)*+\]", re.ASCII)
 _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "true": 1, "false": 0}
 _FUNCTIONS: dict[str, Callable[[FloatArray], FloatArray]] = {

@@ -64,7 +64,7 @@ class Net:
     def __init__(self, text: str) -> None:
         content = _unwrapped(_parsed(text, ""), "")
         if not isinstance(content, dict) or not {"bus", "line"} <= content.keys():
-            raise Unreadable("", f"it is no pandapower network. {_EXPORT}")
+            raise Unreadable("", f"it is not a pandapower network. {_EXPORT}")
         if "sn_kva" in content:
             raise Unreadable("", f"it is from pandapower 1, whose units and signs differ. {_EXPORT}")
         self._content: dict[str, Any] = content

@@ -19,7 +19,7 @@ def read_raw(text: str) -> Parts:
     heading = records.next("heading")
     if not heading.text(0).isdecimal():
         raise Unreadable(
-            heading.place, 'it is no RAW heading, such as "0, 100.0, 33". Give a PSS/E RAW file.'
+            heading.place, 'it is not a RAW heading, such as "0, 100.0, 33". Give a PSS/E RAW file.'
         )
     if heading.integer(0):
         raise Unreadable(

@@ -14,7 +14,7 @@ _FIELD = re.compile(
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _INTEGER = re.compile(r"[-+]?\d+", re.ASCII)
 _NAMED_END = re.compile(r"END OF (BUS|LOAD|FIXED SHUNT|GENERATOR|BRANCH|TRANSFORMER|SWITCHED SHUNT) DATA")
-_LONGEST_LINE = 10_000
+_LONGEST_LINE = 10_000  # No RAW record is this long.
 
 
 @dataclass(slots=True)
