@@ -82,7 +82,8 @@ def explain(
         ranking, _ = trial.weigh(causes, 0.1**2 * error + reactive)
         causes = catalogue.solved(causes, _rivals(causes, ranking))
     least = _LEAST_EXPLAINED * shown[best] / (_SWINGING if step.clock.sees_swings else 1)
-    return trial.conclude(causes, error, is_slight=shown <= least)
+    # The model's error is a share of what a cause explains, so one that explains little keeps its first fit.
+    return trial.conclude(causes, error, settled=np.where(shown <= least, logs, np.nan))
 
 
 class _Trial:
@@ -117,12 +118,12 @@ class _Trial:
         frequency = _frequency_evidence(self._step, causes, weighed, self._response)
         return weighed.log_density + frequency + np.log([cause.prior for cause in causes]), weighed.sizes
 
-    def conclude(self, causes: list[Cause], error: FloatArray, is_slight: BoolArray) -> Explanation:
-        """Sum over how wrong the model may be. That is a share of what a cause explains: little for a slight one."""
+    def conclude(self, causes: list[Cause], error: FloatArray, settled: FloatArray) -> Explanation:
+        """Sum over how wrong the model may be. A cause whose log probability is `settled`, and not NaN, keeps it."""
         logs, fits = [], []
         for share, prior in _MODEL_ERRORS:
             own, sizes = self.weigh(causes, share**2 * error)
-            logs.append(np.where(is_slight & bool(logs), -np.inf, own + np.log(prior)))
+            logs.append(np.where(np.isnan(settled), own + np.log(prior), -np.inf if logs else settled))
             fits.append((share, sizes))
             if len(logs) > 1 and _log_total(logs[-1]) < _log_total(logs[-2]) - _HOPELESS_LOG_ODDS:
                 break

@@ -142,7 +142,9 @@ class StepFinder:
         found = windows.changes(ticks.number, values, learnt.reporting, clock)
         gaps = windows.follow_gaps(ticks.number, learnt.reporting.holds, clock)
         breaks = gaps | _are_switched(state)
-        is_broken, change = windows.straddle(breaks, clock), found.change
+        # Where sensors do not report together, some see a switching only at the next tick.
+        is_late = np.r_[False, _are_switched(state)[:-1]] & (clock.gap > 0)
+        is_broken, change = windows.straddle(breaks | is_late, clock), found.change
         is_judged, filled = windows.are_read(change) & ~is_broken, np.zeros(change.shape)
         filled[is_judged] = screen.filled(change[is_judged])
         factor = _noise_factor(np.ones(len(change)), clock.look_back if learnt.looks_back else 1)

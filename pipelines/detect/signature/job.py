@@ -23,6 +23,9 @@ from .findings import METHOD, store_findings, store_scores
 from .search import find_steps
 from .states import Checkpoints, resume
 
+_WARMING_UP_US = (
+    60_000_000  # The first seconds of a live stream have no scores, which is no cause for a warning.
+)
 _STORED_TICKS = 500_000  # Scores are written out in files of about this many.
 
 
@@ -65,7 +68,7 @@ class _Results:
         self._times: list[IntArray] = []
         self._scores: list[FloatArray] = []
         self._begun: list[Finding] = []
-        self._scored = self._ticks = 0
+        self._scored = self._ticks = self._covered_us = 0
         self._flow_ratio = np.nan
 
     def explain(self, found: Found, clock: Clock) -> None:
@@ -78,6 +81,7 @@ class _Results:
         self._scores.append(found.scores)
         self._ticks += len(found.scores)
         self._scored += int((~np.isnan(found.scores)).sum())
+        self._covered_us += len(found.scores) * clock.tick_us
         self._flow_ratio = found.flow_ratio
         if sum(map(len, self._times)) >= _STORED_TICKS:
             self._store_scores()
@@ -88,9 +92,8 @@ class _Results:
         store_findings(self._run, self._findings.values(), period)
 
     def warn_of_doubts(self) -> None:
-        if self._ticks and (
-            np.isnan(self._flow_ratio) or self._ticks - self._scored > max(self._scored, 2 * LEAST_HISTORY)
-        ):
+        is_mostly_unscored = self._ticks - self._scored > max(self._scored, 2 * LEAST_HISTORY)
+        if is_mostly_unscored or (np.isnan(self._flow_ratio) and self._covered_us > _WARMING_UP_US):
             warn(
                 f"signature could score {self._scored:,} of {self._ticks:,} ticks. It needs about a dozen "
                 "to learn from, few gaps, and readings with a bus_id and branch_id of the grid model. "

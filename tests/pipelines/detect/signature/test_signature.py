@@ -131,7 +131,9 @@ def test_bus_splits_taps_and_a_strange_dispatch_give_no_sure_line(house, seed):
 
 
 def test_a_quiet_week_with_switching_gives_no_sure_line_and_hardly_an_event(house):
-    simulated(house, "case30", "quiet", step_s=900, ticks=672, sensors=10, switch_every=100, seed=33)
+    simulated(
+        house, "case30", "quiet", step_s=900, ticks=672, sensors=10, switch_every=50, rtus=0.75, seed=33
+    )
     assert detect(house, "signature")[0].event_count <= 3
     assert rows(house, "select summary from events where kind = 'line_outage' and probability >= 0.9") == []
 
