@@ -24,6 +24,7 @@ _UNEXPLAINED_MARGIN = (
 _RECENT_US, _RECENT_TICKS, _MOST_RECENT = 3 * 3600 * 10**6, 100, 9  # The longer of the two spans counts.
 _MOST_ONGOING = 30  # Beyond these, the oldest that do not change the model are forgotten.
 _FLOW_DRIFT = 0.05  # How far a line's flow, had it stayed as announced, may move in one step.
+_RETURN_ERROR = 0.06  # At each channel, of a step's reversal: the grid has moved on since.
 _SWITCHING_ERROR, _CHANNEL_ERROR = 0.2, 0.03  # Of an expected change: in its size, and at each channel.
 
 
@@ -161,9 +162,7 @@ class Tracker:
             effect = _effect(undone, step)
             change = change - effect
             doubts.append(_SWITCHING_ERROR * effect)
-            variance += (
-                _CHANNEL_ERROR * error_sizes(effect, baseline)
-            ) ** 2 + step.reporting.lags * effect**2
+            variance += (_RETURN_ERROR * error_sizes(effect, baseline)) ** 2 + step.reporting.lags * effect**2
         variance += unreported(change, step.change, step)
         # The noise was learnt on the announced topology, so it is wrong along the lines that differ from it.
         differing = np.flatnonzero(announced.in_service != baseline.network.in_service)
