@@ -22,7 +22,7 @@ _REPLACED_BY = """
     and (run_id, path) in (select loaded_by, path from withdrawals where withdrawals.run_id = $run_id)
 """
 _JOBS_SINCE = "select distinct job from runs where run_id > $run_id and status = 'succeeded'"
-_FILES_NAMED = 10
+_FILES_NAMED = 10  # The most that a message lists.
 
 
 @dataclass

@@ -45,7 +45,7 @@ def require_readable_by_others(warehouse: Warehouse, name: str, pinned: int) -> 
     except Exception as error:
         raise Damaged(folder / delta.LOG, f"cannot be read by other programs ({str(error)[:200]})") from None
     if theirs != len(delta.files_at(declared(name), folder, pinned)):
-        raise Damaged(folder / delta.LOG, "gives other programs other files")
+        raise Damaged(folder / delta.LOG, "shows other programs a different list of files")
 
 
 def require_whole_spare(warehouse: Warehouse, name: str) -> None:
@@ -58,7 +58,7 @@ def require_whole_file(db: Connection, name: str, file: DataFile) -> None:
     """A file of an earlier release has no checksum. It must at least decode, and have the rows logged."""
     require_intact(file)
     if not file.checksum and (decoded(db, name, file.path)[:2] != (file.rows, file.period)):
-        raise Damaged(file.path, "holds other rows than its log says")
+        raise Damaged(file.path, "does not hold the rows that its log says")
 
 
 def decoded(db: Connection, name: str, path: Path) -> tuple[int, Period, list[int]]:

@@ -123,7 +123,7 @@ def replayed(table: Table, folder: Path, checkpoint: int | None, version: int) -
         summary = [] if checkpoint is None else delta_format.read_checkpoint(source.resolve(strict=True))
         state = _applied(table, folder, version, [*summary, *actions])
         if expected not in (None, state.checksum()):
-            raise ValueError("it gives other files than were committed")
+            raise ValueError("it lists different files from those committed")
     return state
 
 

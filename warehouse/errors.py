@@ -56,7 +56,7 @@ def full_disk_explained(folder: Path) -> Iterator[None]:
     except Exception as error:
         if is_full_disk(error):
             raise GridhouseError(
-                f"The disk under {folder} is full, or that for temporary files is. Nothing stored was harmed. "
+                f"The disk under {folder} is full, or the one for temporary files is. No stored data was harmed. "
                 "Free some space and run the command again."
             ) from error
         raise

@@ -59,7 +59,7 @@ class Warehouse:
             if not (path / _MARKER).exists() and not cls(path).table_path("runs").is_dir():
                 if any(not name.startswith((_MARKER, ".")) for name in names):
                     raise GridhouseError(
-                        f"{path} holds other files and is no warehouse. Name a new or empty folder with -w."
+                        f"{path} holds other files and is not a warehouse. Name a new or empty folder with -w."
                     )
                 with FileLock(cls(path).lock_path):
                     if not (path / _MARKER).exists():

@@ -9,7 +9,7 @@ from .data_files import DataFile
 from .period import Period, from_microseconds
 from .quoting import parquet_scan
 
-_SAMPLES_PER_SLICE = 256
+_SAMPLES_PER_SLICE = 256  # Times sampled for each slice, to place the cuts without sorting all rows.
 
 
 def time_slices(

@@ -11,7 +11,7 @@ from .quoting import file_literal, identifier, literal, parquet_scan
 from .run import Run
 from .slices import time_slices
 
-_SLICE_ROWS = 4_000_000
+_SLICE_ROWS = 4_000_000  # Keys that are checked for repeats at a time, which bounds memory.
 
 
 @dataclass(frozen=True)

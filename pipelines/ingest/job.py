@@ -52,7 +52,7 @@ class Ingested:
         parts = [
             f"{count:,} {name}" for name, count in asdict(self.counts).items() if count or name == "added"
         ]
-        kept = " The rejected are in `rejected_rows`." * bool(self.counts.rejected)
+        kept = " The rejected rows are in `rejected_rows`." * bool(self.counts.rejected)
         lines = [*self.taken_back, f"{self.counts.read:,} rows read, {', '.join(parts)}.{kept}"]
         return "\n".join(f"{self.path.name}: {line}" for line in lines)
 

@@ -13,6 +13,7 @@ from ...warehouse.connection import fetch_records, fetch_value
 from ...warehouse.period import ALWAYS, MICROSECOND, Period, hull, to_microseconds
 from ...warehouse.rewind import Change, rewind
 from ...warehouse.run import Run, started_at
+from ..common.printing import plural
 
 IN_EFFECT = "state in ('loaded', 'damaged')"
 
@@ -120,9 +121,11 @@ def in_words(changes: Sequence[Change], dry_run: bool = False) -> list[str]:
     for change in changes:
         when = f", {_span(change.period)}" if change.period else ""
         if change.removed:
-            lines.append(f"{remove} {_rows(change.removed)} of {change.table}{when}.")
+            lines.append(f"{remove} {plural(change.removed, 'row')} of {change.table}{when}.")
         if change.restored:
-            lines.append(f"{restore} the earlier values of {_rows(change.restored)} of {change.table}{when}.")
+            lines.append(
+                f"{restore} the earlier values of {plural(change.restored, 'row')} of {change.table}{when}."
+            )
     if not changes:
         return ["No stored row is traced to it: they were removed by `maintain --keep`, or lost to damage."]
     return lines or ["No value changes, since other files gave or corrected the same rows."]
@@ -177,10 +180,6 @@ def _clear_untraced_record(run: Run, file: KnownFile) -> None:
 
 def _ids(files: Sequence[KnownFile]) -> list[int]:
     return [file.load_id for file in files if file.load_id]
-
-
-def _rows(count: int) -> str:
-    return "1 row" if count == 1 else f"{count:,} rows"
 
 
 def _span(period: Period) -> str:

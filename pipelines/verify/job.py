@@ -18,7 +18,7 @@ from ..common.printing import Readable
 from .inspection import Inspection, inspect_files, inspect_logs
 from .losses import outstanding, write_off
 
-CYCLE_NIGHTS = 30  # Every file is read once in this many nights, which is within most backups' memory.
+CYCLE_NIGHTS = 30  # Every file is read once in this many nights, while most backups still hold a good copy.
 REPAIRED = "verify --repair"  # The job, and the subject of the reminder of what it left to do.
 _FOUND_BEFORE = "select distinct subject from night_problems where step = 'verify'"
 _REMEDY = (

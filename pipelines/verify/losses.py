@@ -17,7 +17,7 @@ from ..detect.rework import drop_orphans
 from ..ingest.kinds import KINDS, Finishes, kind_module
 from ..ingest.loads import IN_EFFECT, KnownFile, known_files, note_withdrawals, withdrawal
 
-_FILES_NAMED = 20
+_FILES_NAMED = 20  # The most that a message lists. The rest are counted.
 _NOT_FROM_FILES = {
     "runs": "Some jobs are missing from `runs`. If `maintain --keep` is in use, give `detect` a --from until it "
     "has next removed rows, since the time of its last cut may be forgotten.",
