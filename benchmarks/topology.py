@@ -149,13 +149,14 @@ def plain_scores(house: Path, local: bool) -> tuple[float, FloatArray]:
             [abs(changes).max(1), abs(changes.sum(1)), abs(changes - changes.mean(1, keepdims=True)).sum(1)],
             1,
         )
-        best = np.fmax(best, abs(deviations(features, np.full(TICKS, 0.05), 8)).max(axis=(1, 2)))
+        floor, recent = (0.01, 9) if local else (0.05, 0)
+        best = np.fmax(best, abs(deviations(features, np.full(TICKS, floor), 8, recent)).max(axis=(1, 2)))
         seconds += time.perf_counter() - started
     return seconds, best
 
 
 def _plain_deviations(
-    own: FloatArray, overall: FloatArray, values: FloatArray, floor: FloatArray, least: int
+    own: FloatArray, overall: FloatArray, values: FloatArray, floor: FloatArray, least: int, recent: int = 0
 ) -> FloatArray:
     found, period = np.full(values.shape, np.nan), np.arange(TICKS) // PERIOD
     usable = ~np.isnan(values[:, 0, 0]) & (np.arange(TICKS) % PERIOD > 0)
@@ -168,5 +169,10 @@ def _plain_deviations(
         weights, known = np.maximum(1 - distances / level, 0), values[past][usable[past]]
         (low, median, high), plain = quartiles(known, weights=weights[usable[past]]), quartiles(known)
         spread = np.maximum((high - low) * (1 + 3 / weights.sum() ** 0.5), 0.7 * (plain[2] - plain[0]))
+        alike = [
+            t for t in range(max(tick - recent - 1, 0), tick - 1) if usable[t] and period[t] == period[tick]
+        ]
+        if alike:
+            spread = np.maximum(spread, 2 * np.quantile(abs(values[alike] - median), 0.5, 0, method="higher"))
         found[tick] = (values[tick] - median) / np.maximum(spread, floor[tick])
     return found

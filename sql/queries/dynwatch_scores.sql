@@ -1,5 +1,5 @@
 -- DynWatch-Local's score for each sensor and time, in SQL. It is slow: `detect` runs the compiled form.
--- For DynWatch, give `dynwatch_deviation` NULL in place of the sensor.
+-- For DynWatch, give `dynwatch_deviation` NULL in place of the sensor, and the second a least spread of 0.05 and no recent ticks.
 with deltas as (
     select ts, sensor_id, terminal, resolution_mw, topology_at(ts) as topology, unnest(['p', 'q']) as part,
         unnest([delta_p_mw, delta_q_mvar]) as delta
@@ -28,7 +28,7 @@ features as (
 
 deviations as (
     select *, dynwatch_deviation(value, topology, list(value) over past, list(topology) over past,
-        sensor_id, 0.05, 8) as deviation
+        sensor_id, 0.01, 8, recent_ticks := 9) as deviation
     from features
     window past as (partition by sensor_id, part, detector order by ts rows between 480 preceding and 1 preceding)
 )

@@ -1,4 +1,4 @@
--- One row: a change in one terminal's flow that was large for that terminal, while its sensor's score was high.
+-- One row: a change in one terminal's flow that stood out from its past, while its sensor's score was high.
 -- The events of `gridwatch`, `dynwatch` and `dynwatch-local` are made of these.
 create table flow_alarms (
     ts timestamptz not null,  -- The first reading that shows the change.

@@ -11,6 +11,10 @@ from .topology_baselines import Past, TopologyBaselines
 
 # Lower than GridWatch's floor: baselines that follow the topology can be trusted with a narrower spread.
 LEAST_SPREAD = 0.05
+# Local weights keep other topologies' ticks for longer, so the spread is also checked against the latest ticks:
+# enough of them that a trip and its return do not move their median. With that check, the floor can be lower still.
+RECENT_TICKS = 9
+LEAST_LOCAL_SPREAD = 0.01
 
 # From the present topology to a list of past ones: the global distances, and a row of own ones per sensor.
 Distances = Callable[[int, IntArray], tuple[FloatArray, FloatArray]]
@@ -19,9 +23,12 @@ Distances = Callable[[int, IntArray], tuple[FloatArray, FloatArray]]
 class DynWatch:
     """Scores batches that arrive in time order. From `change_us[k]` on, the topology is `topology[k]`."""
 
-    def __init__(self, window: int, change_us: IntArray, topology: IntArray, distances: Distances) -> None:
+    def __init__(
+        self, window: int, change_us: IntArray, topology: IntArray, distances: Distances, local: bool = False
+    ) -> None:
         self._terminals = TopologyBaselines(window, 2, LEAST_CHANGES)
-        self._sensors = TopologyBaselines(window, len(DETECTORS), LEAST_VALUES)
+        self._sensors = TopologyBaselines(window, len(DETECTORS), LEAST_VALUES, RECENT_TICKS if local else 0)
+        self._least_spread = LEAST_LOCAL_SPREAD if local else LEAST_SPREAD
         self._change_us, self._topology, self._distances = change_us, topology, distances
         self._sensor_of = np.empty(0, np.int64)
 
@@ -34,7 +41,7 @@ class DynWatch:
         )
         features = sensor_features(batch, normalised)
         sensor = np.repeat(sensors, np.diff(features.starts))
-        floor = np.full(len(sensor), LEAST_SPREAD)
+        floor = np.full(len(sensor), self._least_spread)
         return sensor_scores(
             features, self._deviations(self._sensors, features.ts_us, features.values, sensor, floor, sensors)
         )

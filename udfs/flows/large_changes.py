@@ -2,7 +2,7 @@
 
 The papers' scores are in IQRs. Measured flows are full of exact zeros, coarse rounding and daily schedules,
 so an IQR is often next to nothing and a score alone says little. An alarm also needs a change that is
-large for its own line.
+large for its own line, or a score that is high for its own sensor.
 """
 
 from typing import NamedTuple
@@ -30,64 +30,86 @@ class Alarms(NamedTuple):
     usual_change: FloatArray
 
 
+class _Rows(NamedTuple):
+    """For each row of a batch."""
+
+    deltas: FloatArray
+    score: FloatArray  # Its sensor's, as a share of the threshold.
+    blamed: IntArray  # 0 or 1 if the score is put down to this row's P or Q, and otherwise -1.
+    usual: FloatArray  # Filled in for each change that raises an alarm.
+
+
 class LargeChanges:
-    """Takes batches in time order, and remembers the size of each terminal's last `window` changes."""
+    """Takes batches in time order, and remembers each terminal's last `window` changes in P and Q, and scores."""
 
-    def __init__(self, window: int, least_mw: float) -> None:
-        self._sizes, self._cursor = np.empty((0, 2, window)), np.empty(0, np.int64)
-        self._least_mw = float(least_mw)
+    def __init__(self, window: int, threshold: float, least_mw: float) -> None:
+        self._past, self._cursor = np.empty((0, 3, window)), np.empty(0, np.int64)
+        self._threshold, self._least_mw = threshold, float(least_mw)
 
-    def find(self, batch: PowerBatch, changes: Changes, ticks: SensorTicks, threshold: float) -> Alarms:
-        """The large changes of sensors whose score reaches the threshold."""
+    def find(self, batch: PowerBatch, changes: Changes, ticks: SensorTicks) -> Alarms:
         terminals = int(batch.terminal.max(initial=-1)) + 1
-        self._sizes, self._cursor = grown(self._sizes, terminals, np.nan), grown(self._cursor, terminals, 0)
-        scores = np.repeat(ticks.score / threshold, np.diff(ticks.first_row, append=len(batch.ts_us)))
-        usual = np.full(changes.deltas.shape, np.nan)
+        self._past, self._cursor = grown(self._past, terminals, np.nan), grown(self._cursor, terminals, 0)
+        tick = np.repeat(np.arange(len(ticks.score)), np.diff(ticks.first_row, append=len(batch.ts_us)))
+        rows = _Rows(
+            changes.deltas,
+            (ticks.score / self._threshold)[tick],
+            np.where(ticks.terminal[tick] == batch.terminal, (ticks.detector // 3)[tick], np.int8(-1)),
+            np.full(changes.deltas.shape, np.nan),
+        )
 
         def work(first: int, stop: int) -> None:
-            rows = (batch.starts[first], batch.starts[stop])
-            _judge(batch, changes.deltas, scores, *rows, self._sizes, self._cursor, self._least_mw, usual)
+            _judge(
+                batch, rows, batch.starts[first], batch.starts[stop], self._past, self._cursor, self._least_mw
+            )
 
         in_threads(work, len(batch.starts) - 1)
-        row, part = np.divmod(np.flatnonzero(usual >= 0), 2)
-        return Alarms(row, part, np.searchsorted(ticks.first_row, row, "right") - 1, usual[row, part])
+        row, part = np.divmod(np.flatnonzero(rows.usual >= 0), 2)
+        return Alarms(row, part, tick[row], rows.usual[row, part])
 
 
 @compiled
 def _judge(
-    batch: PowerBatch,
-    deltas: FloatArray,
-    scores: FloatArray,  # As a share of the threshold.
-    first: int,
-    stop: int,
-    sizes: FloatArray,
-    cursor: IntArray,
-    least_mw: float,
-    usual: FloatArray,
+    batch: PowerBatch, rows: _Rows, first: int, stop: int, past: FloatArray, cursor: IntArray, least_mw: float
 ) -> None:
+    deltas, scores, blamed, usual = rows
     for row in range(first, stop):
-        terminal = batch.terminal[row]
+        terminal, score = batch.terminal[row], scores[row]
         slot = cursor[terminal]
         flow = np.fmax(abs(batch.p_mw[row]), abs(batch.q_mvar[row]))
         weight = STOP_WEIGHT if flow == 0 else 1
         for part in range(2):
             size = abs(deltas[row, part])
-            if weight * scores[row] >= 1 and size >= least_mw and size > LEAST_FLOW_SHARE * flow:
-                usual[row, part] = _usual_if_exceeded(sizes[terminal, part], size, TIMES_USUAL / weight)
-            sizes[terminal, part, slot] = size
-        cursor[terminal] = slot + 1 if slot + 1 < sizes.shape[2] else 0
+            if weight * score >= 1 and size >= max(least_mw, LEAST_FLOW_SHARE * flow):
+                sizes = past[terminal, part]
+                stands_out = _exceeds_usual(sizes, weight * size) or (
+                    blamed[row] == part and score >= 1 and _exceeds_usual(past[terminal, 2], score)
+                )
+                if stands_out and size >= LEAST_DIGITS * _last_digit(sizes):
+                    known = np.sort(sizes[~np.isnan(sizes)])
+                    usual[row, part] = known[-1 - _rare_count(len(known))] if len(known) else np.nan
+            past[terminal, part, slot] = size
+        past[terminal, 2, slot] = score
+        cursor[terminal] = slot + 1 if slot + 1 < past.shape[2] else 0
 
 
 @compiled
-def _usual_if_exceeded(past: FloatArray, size: float, times: float) -> float:
-    """The usual size of the past changes if this one is over that many `times` it, and otherwise NaN."""
-    known, rivals, digit = 0, 0, COARSEST_DIGIT_MW
+def _exceeds_usual(past: FloatArray, value: float) -> bool:
+    known = rivals = 0
     for other in past:
         known += not np.isnan(other)
-        rivals += times * other >= size
-        if 0 < other < digit:
-            digit = other
-    larger_than_usual = min(max(int(RARE_SHARE * known), RARE_COUNT), known // 10)
-    if not known or rivals > larger_than_usual or size < LEAST_DIGITS * digit:
-        return np.nan
-    return np.sort(past[~np.isnan(past)])[known - 1 - larger_than_usual]
+        rivals += TIMES_USUAL * other >= value
+    return known > 0 and rivals <= _rare_count(known)
+
+
+@compiled
+def _rare_count(known: int) -> int:
+    return min(max(int(RARE_SHARE * known), RARE_COUNT), known // 10)
+
+
+@compiled
+def _last_digit(sizes: FloatArray) -> float:
+    digit = COARSEST_DIGIT_MW
+    for size in sizes:
+        if 0 < size < digit:
+            digit = size
+    return digit

@@ -14,7 +14,7 @@ from ..stats.weights import ROUND_OFF, zero_level
 # These equal the constants in sql/functions/dynwatch_deviation.sql, which explains them.
 MEAN_DISTANCE = 0.5
 LEAST_TICKS = 16
-DOUBT = 3.0
+WIDENING = 3.0
 PLAIN_SHARE = 0.7
 _BLOCK = 16
 
@@ -36,10 +36,10 @@ class _History(NamedTuple):
 class TopologyBaselines:
     """For groups of `width` series that advance together, such as a terminal's P and Q."""
 
-    def __init__(self, window: int, width: int, least_known: int) -> None:
+    def __init__(self, window: int, width: int, least_known: int, recent_ticks: int = 0) -> None:
         empty = np.empty((0, window), np.int32)
         self._history = _History(empty_windows(window), empty, empty)
-        self._width, self._least_known = width, least_known
+        self._width, self._counts = width, (least_known, recent_ticks)
 
     def remembered(self) -> IntArray:
         """The topologies that some window still holds."""
@@ -62,7 +62,7 @@ class TopologyBaselines:
         found = np.empty_like(values)
         rows = _Rows(values, least_spread, found, order, starts)
         in_threads(
-            lambda first, stop: _slide(self._history, self._least_known, rows, first, stop, present, past),
+            lambda first, stop: _slide(self._history, *self._counts, rows, first, stop, present, past),
             groups,
         )
         return found
@@ -78,13 +78,21 @@ class _Rows(NamedTuple):
 
 @compiled
 def _slide(
-    history: _History, least_known: int, rows: _Rows, first: int, stop: int, present: int, past: Past
+    history: _History,
+    least_known: int,
+    recent_ticks: int,
+    rows: _Rows,
+    first: int,
+    stop: int,
+    present: int,
+    past: Past,
 ) -> None:
     (ring, ordered, known, cursor), topology, ring_topology = history
     values, least_spread, found, order, starts = rows
     width, window = values.shape[1], ring.shape[1]
     held, weights = np.zeros((2, past.topology.max() + 1))
     counts, sums = np.empty(len(past.topology)), np.empty(window // _BLOCK + 1)
+    recent = np.empty(recent_ticks)
     for group in range(first, stop):
         nearest = np.argsort(past.distance[group])
         by_distance = Past(past.topology[nearest], past.overall[nearest], past.distance[group][nearest])
@@ -95,7 +103,7 @@ def _slide(
         for row in order[starts[group] : starts[group + 1]]:
             slot = cursor[width * group]
             switched, oldest_topology = ring_topology[group, slot - 1] != present, ring_topology[group, slot]
-            widening = 1 + DOUBT / np.sqrt(_weigh(by_distance, held, counts, weights))
+            widening = 1 + WIDENING / np.sqrt(_weigh(by_distance, held, counts, weights))
             for column in range(width):
                 series, value = width * group + column, np.nan if switched else values[row, column]
                 count, enters = known[series], not np.isnan(value)
@@ -104,6 +112,14 @@ def _slide(
                     low, median, high = _quartiles(ordered, topology, series, count, weights, sums)
                     plain = ordered[series, (3 * count - 1) // 4] - ordered[series, (count - 1) // 4]
                     spread = max(widening * (high - low), PLAIN_SHARE * plain, least_spread[row])
+                    seen = 0
+                    for back in range(2, recent_ticks + 2):
+                        if ring_topology[group, slot - back] == present and not np.isnan(
+                            ring[series, slot - back]
+                        ):
+                            recent[seen] = 2 * abs(ring[series, slot - back] - median)
+                            seen += 1
+                    spread = _raised_to_median(spread, recent, seen)
                     found[row, column] = (value - median) / spread
                 oldest, ring[series, slot] = ring[series, slot], value
                 cursor[series] = slot + 1 if slot + 1 < window else 0
@@ -122,6 +138,19 @@ def _slide(
                 held[oldest_topology] -= 1
             held[present] += 1
             ring_topology[group, slot] = present
+
+
+@compiled
+def _raised_to_median(least: float, values: FloatArray, count: int) -> float:
+    """The upper median of the first `count` values, or `least` if that is more."""
+    for candidate in range(count):
+        if values[candidate] > least:
+            as_large = 0
+            for other in range(count):
+                as_large += values[other] >= values[candidate]
+            if 2 * as_large >= count:
+                least = values[candidate]
+    return least
 
 
 @compiled

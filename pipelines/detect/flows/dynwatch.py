@@ -45,4 +45,6 @@ def scorer(reader: PowerReader, window: int, local: bool = False) -> DynWatch:
         own = [np.broadcast_to(pair[1], len(terminals.sensors)) for pair in pairs]
         return np.array([pair[0] for pair in pairs]), np.column_stack(own)
 
-    return DynWatch(window, np.array([state.since_us for state in grids.timeline]), topology, distances)
+    return DynWatch(
+        window, np.array([state.since_us for state in grids.timeline]), topology, distances, local
+    )

@@ -87,8 +87,8 @@ def reach(run: Run, period: Period, settings: WindowSettings) -> Period:
 
 
 def _history(window: int) -> int:
-    """A sensor's window of detector values rests on a window of changes, and each of those on earlier readings."""
-    return 2 * window + READINGS_BEHIND
+    """An alarm rests on a window of scores, each of those on one of detector values, and each of those on one of changes."""
+    return 3 * window + READINGS_BEHIND
 
 
 def _stage_slices(
@@ -109,16 +109,14 @@ def _score_slices(
     reader: PowerReader, scorer: Scorer, slices: Sequence[Period], settings: WindowSettings
 ) -> Iterator[tuple[pa.Table, pa.Table]]:
     """Each slice's scores and alarms. They equal those of a run over all history, whatever the first slice is."""
-    tracker, large = ChangeTracker(), LargeChanges(settings.window, settings.least_mw)
+    tracker, large = ChangeTracker(), LargeChanges(settings.window, settings.threshold, settings.least_mw)
 
     def score(batch: PowerBatch) -> tuple[pa.Table, pa.Table]:
         changes = tracker.changes(batch)
         ticks = scorer.score(batch, changes)
         return (
             _scores(best_per_tick(ticks, reader.terminals.ranks()), changes, reader.terminals),
-            _alarms(
-                batch, changes, ticks, large.find(batch, changes, ticks, settings.threshold), reader.terminals
-            ),
+            _alarms(batch, changes, ticks, large.find(batch, changes, ticks), reader.terminals),
         )
 
     primed = np.empty(0, np.int64)

@@ -24,7 +24,7 @@ moves as (
         unit,
         min(branch_id) as branch_id,
         min(ts) as first_at,
-        min(ts, 2)[2] as second_at,
+        min(ts) filter (ts > burst_at) as second_at,
         max(ts) as last_at,
         min(scan_s) as scan_s,
         arg_min(usual_change, ts) as usual_change,
@@ -83,6 +83,7 @@ roles as (
 told as (
     select
         *,
+        min(second_at) over burst as confirmed_at,
         max(last_at) over burst as burst_ended_at,
         max(peak) over burst as best,
         max(size) over burst as largest,
@@ -108,10 +109,6 @@ echoes as (
         select back_at, max((largest, event_id))[2] as event_id, max(largest) as largest from restorations group by back_at
     ) as restorations on burst.latest_at >= restorations.back_at
     where restorations.back_at >= burst_at - interval 15 seconds and restorations.largest >= burst.largest / 2
-),
-
-labels as (
-    select branch_id, label from branch_labels semi join current_model using (model_id)
 )
 
 select
@@ -119,7 +116,7 @@ select
     $method as method,
     'disturbance' as kind,
     burst_at as started_at,
-    if($momentary, second_at, burst_at) as detected_at,
+    if($momentary, confirmed_at, burst_at) as detected_at,
     greatest(back_at, burst_ended_at) as ended_at,
     case when largest >= $high_mw then 'high' when largest >= $medium_mw then 'medium' else 'low' end as severity,
     best.score as score,
@@ -130,7 +127,7 @@ select
     nullif(same_as_event_id, event_key($method, sensor_id, burst_at)) as same_as_event_id,
     concat(
         if(unit = 'MW', 'Flow', 'Reactive flow'),
-        ' on ' || coalesce(label, 'branch ' || branch_id),
+        if(branch_id is null, null, ' on ' || branch_label(branch_id)),
         if(branch_id is null and terminal in ('A', 'B', 'C'), ' on phase ' || terminal, null),
         format(
             ' at {} {} from {} to {} {}; ',
@@ -146,5 +143,4 @@ select
     ) as summary
 from told
 left join echoes using (sensor_id, burst_at)
-left join labels using (branch_id)
-where not burst_returns and (came_back or not $momentary);
+where not burst_returns and (not $momentary or epoch(confirmed_at - burst_at) <= 1.5 * scan_s or came_back);

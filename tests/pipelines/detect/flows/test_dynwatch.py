@@ -9,6 +9,7 @@ from gridhouse.pipelines.detect import detect
 from gridhouse.pipelines.detect.flows import power_stream
 from gridhouse.pipelines.evaluate import evaluate
 from gridhouse.pipelines.ingest import ingest
+from gridhouse.udfs.flows.topology_baselines import Past, TopologyBaselines
 from gridhouse.warehouse import model
 
 MESH = [
@@ -45,7 +46,7 @@ def test_kernel_equals_the_sql(house, write, method, seed, monkeypatch):
     )
     if method == "dynwatch":
         query = query.replace("sensor_id, resolution_mw, 4", "null, resolution_mw, 4").replace(
-            "sensor_id, 0.05", "null, 0.05"
+            "sensor_id, 0.01, 8, recent_ticks := 9", "null, 0.05, 8"
         )
     expected = rows(house, f"select max(score) from ({query}) group by ts order by ts")
     found = rows(house, "select score from tick_scores order by ts")
@@ -79,3 +80,20 @@ def test_announced_switching_is_no_alarm_and_outages_still_are(house):
     assert at_switches["dynwatch"] == at_switches["dynwatch-local"] == 0
     found = {result.method: result.f_measure for result in evaluate(house)}
     assert min(found["dynwatch"], found["dynwatch-local"]) > max(found["gridwatch"], 0.5)
+
+
+def test_local_baselines_follow_flows_that_a_switching_has_made_livelier():
+    """A switching that the distance calls far off makes the values vary twenty times as much."""
+    values = np.random.default_rng(0).normal(size=(260, 1)) * np.repeat([1, 20], [200, 60])[:, None]
+    past = Past(np.array([0, 1]), np.array([1.0, 0.0]), np.array([[1e-6, 0.0]]))
+
+    def scores(recent_ticks):
+        baselines, group, floor = (
+            TopologyBaselines(480, 1, 8, recent_ticks),
+            np.zeros(260, int),
+            np.zeros(260),
+        )
+        baselines.deviations(values[:200], group[:200], floor, 0, past)
+        return abs(baselines.deviations(values[200:], group[200:], floor, 1, past))[10:]
+
+    assert scores(9).max() < 10 < scores(0).max()
