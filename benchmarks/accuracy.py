@@ -12,7 +12,7 @@ from .trials import sensor_subsets, stored_model
 EXPERIMENTS = (
     ("case2869pegase", "gridwatch", ("gridwatch",)),
     ("case9241pegase", "gridwatch", ("gridwatch",)),
-    ("case2383wp", "dynwatch", ("gridwatch", "dynwatch", "dynwatch-local")),
+    ("case2383wp", "dynwatch", ("gridwatch", "dynwatch")),
 )
 SENSOR_COUNTS = (10, 50, 200)
 

@@ -25,7 +25,7 @@ def main() -> None:
     print("case2869pegase: share of 2,000 fresh outages that GridWatch sees\n")
     print_table(["Sensors", *map(str, BUDGETS)], rows)
 
-    network, settings = stored_model("case1354pegase"), Settings()
+    network, settings = stored_model("case1354pegase"), Settings(conditions="field")
     found = placements(
         network, simulate_outages(network, settings.scenario()), [], np.ones(network.bus_count), 15, settings
     )[:4]

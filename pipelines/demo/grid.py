@@ -7,10 +7,14 @@ from ..ingest import ingest
 from ..simulate.grid import simulate_grid
 
 
-def add(warehouse: Path, inputs: Path) -> None:
+def add_model(warehouse: Path, inputs: Path) -> None:
     model = inputs / "case_ACTIVSg200.m"
     model.write_bytes((files("gridhouse.data") / model.name).read_bytes())
     ingest(warehouse, "grid", model)
+
+
+def add(warehouse: Path, inputs: Path) -> None:
+    add_model(warehouse, inputs)
     simulated = simulate_grid(
         warehouse,
         inputs,

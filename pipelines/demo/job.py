@@ -8,7 +8,7 @@ from ...warehouse import Folder, GridhouseError, Warehouse
 from ..common.progress import warn
 from ..report import report
 from ..report.job import DEMO_INPUTS
-from . import feeder, grid, meters, pmus, relays
+from . import feeder, grid, meters, pmus, relays, rtus
 from .analyses import analyse
 
 _PARTS = {
@@ -38,6 +38,7 @@ def demo(warehouse: Folder) -> Iterator[object]:
         add(path, inputs)
     warn("Analysing. The first run also compiles the detectors.")
     yield from analyse(path)
+    yield rtus.show(path / DEMO_INPUTS / "rtus.wh")
     yield (
         "All of this data is simulated, with line outages, bad sensors, an oscillation, two faults, an attack\n"
         f"on an inverter and faulty meters planted in it. Open the report of its last day:\n  {report(path)}"

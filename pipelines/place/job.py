@@ -40,7 +40,8 @@ class Settings:
     outages: int = 2000
     normal: int = 480
     threshold: float = 15.0  # The paper's c.
-    conditions: Literal["field", "gridwatch"] = "field"  # The simulator's protocol for loads and noise.
+    # The simulator's protocol for loads, generation and noise.
+    conditions: Literal["operations", "field", "gridwatch"] = "operations"
     seed: int = 0
 
     def __post_init__(self) -> None:

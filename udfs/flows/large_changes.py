@@ -82,7 +82,10 @@ def _judge(
             if weight * score >= 1 and size >= max(least_mw, LEAST_FLOW_SHARE * flow):
                 sizes = past[terminal, part]
                 stands_out = _exceeds_usual(sizes, weight * size) or (
-                    blamed[row] == part and score >= 1 and _exceeds_usual(past[terminal, 2], score)
+                    blamed[row] == part
+                    and score >= 1
+                    and _is_lively(sizes)
+                    and _exceeds_usual(past[terminal, 2], score)
                 )
                 if stands_out and size >= LEAST_DIGITS * _last_digit(sizes):
                     known = np.sort(sizes[~np.isnan(sizes)])
@@ -99,6 +102,12 @@ def _exceeds_usual(past: FloatArray, value: float) -> bool:
         known += not np.isnan(other)
         rivals += TIMES_USUAL * other >= value
     return known > 0 and rivals <= _rare_count(known)
+
+
+@compiled
+def _is_lively(sizes: FloatArray) -> bool:
+    """Whether under a quarter of the changes are zero. With more, the IQR collapses and scores mean nothing."""
+    return 3 * (sizes == 0).sum() < (sizes > 0).sum()
 
 
 @compiled
