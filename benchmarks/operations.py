@@ -8,7 +8,7 @@ from gridhouse.warehouse import connect
 from .measuring import print_table
 from .trials import simulated_house
 
-SEEDS = range(3)
+SEEDS = range(2)
 # An RTU shows a change at its next scan, and a slow one up to three scans later.
 _MEASURES = """
     with happenings as (select distinct started_at from labels),

@@ -10,11 +10,17 @@ from typing import Any
 import duckdb
 
 from ..warehouse import Folder, GridhouseError, connect, model
-from ..warehouse.connection import Connection, fetch_records
+from ..warehouse.connection import Connection, fetch_records, fetch_value
 from ..warehouse.quoting import identifier
 
 Relation = duckdb.DuckDBPyRelation
 _TABLE_ROWS = 100
+# Views that read all readings however they are filtered, and the forms that read only a period.
+_BOUNDED_FORMS = {
+    "sensor_scores": "sensor_scores_between('2026-03-22', '2026-03-23')",
+    "data_quality": "data_quality_on('2026-03-22')",
+}
+_SLOW_READINGS = 1_000_000  # Those views take some seconds over this many.
 
 
 def sql(warehouse: Folder, query: str) -> list[dict[str, Any]]:
@@ -39,6 +45,7 @@ def require_grid_for(warehouse: Folder, example: str) -> None:
 
 def print_query(db: Connection, query: str, form: str, raw: bool = False) -> None:
     """Print the result as a `table`, `csv` or `json`."""
+    _suggest_bounded_forms(db, query)
     with sql_errors_explained():
         relation = db.sql(query)
         if relation is None:  # A statement with no result.
@@ -56,6 +63,15 @@ def print_query(db: Connection, query: str, form: str, raw: bool = False) -> Non
             for number, (text,) in enumerate(objects.iter_rows()):
                 sys.stdout.write(("," if number else "") + "\n" + text)
             sys.stdout.write("\n]\n")
+
+
+def _suggest_bounded_forms(db: Connection, query: str) -> None:
+    for view, form in _BOUNDED_FORMS.items():
+        filters_time = re.search(rf"\b(from|join)\s+{view}\b.*\bwhere\b.*\b(ts|day)\b", query, re.I | re.S)
+        if filters_time and fetch_value(db, "select count(*) from readings") >= _SLOW_READINGS:
+            from .common.progress import warn  # Slow to import.
+
+            warn(f"{view} reads all history, whatever the filter. To read one period only, use {form}.")
 
 
 def for_csv(relation: Relation, raw: bool) -> Relation:

@@ -31,6 +31,7 @@ steps as (
         *,
         epoch_us(ts) - epoch_us(lag(ts) over history) as step_us,
         epoch_us(lag(ts) over history) - epoch_us(lag(ts, 2) over history) as previous_step_us,
+        row_number() over history as reading_number,
         not is_dropout and not (has_power and has_no_flow) and measured is not distinct from lag(measured) over history as repeats
     from dropouts
     window history as (partition by sensor_id, terminal, has_power order by ts)
@@ -41,12 +42,12 @@ recent_steps as (
         *,
         quantile_disc(step_us, 0.5) over (history rows 8 preceding) as usual_step_us,
         max(step_us) over (history rows between 48 preceding and 1 preceding) as longest_step_us,
-        count(step_us) over (history rows 47 preceding) as step_count,
+        least(reading_number - 1, 48) as step_count,
         count(nullif(2 * step_us > 3 * previous_step_us or 3 * step_us < 2 * previous_step_us, false))
             over (history rows 47 preceding) as uneven_count,
         count_if(repeats) over (history rows 2 preceding) = 3
         and count_if(repeats) over (history rows 10 preceding) = 3
-        and count(*) over (history rows 11 preceding) = 12 as stops_changing
+        and reading_number >= 12 as stops_changing
     from steps
     window history as (partition by sensor_id, terminal, has_power order by ts)
 ),
@@ -75,7 +76,7 @@ select
     usual_step_us,
     step_us > gap_after_us as follows_gap,
     is_dropout,
-    coalesce(arg_max(freezes, ts) filter (freezes or not repeats) over recent, false) as is_stale,
+    coalesce(last_value(if(freezes or not repeats, freezes, null) ignore nulls) over recent, false) as is_stale,
     by_exception,
     gap_after_us
 from judged

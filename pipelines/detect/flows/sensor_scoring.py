@@ -87,7 +87,7 @@ def reach(run: Run, period: Period, settings: WindowSettings) -> Period:
 
 
 def _history(window: int) -> int:
-    """An alarm rests on a window of scores, each of those on one of detector values, and each of those on one of changes."""
+    """An alarm rests on a window of scores, each of those on a window of measures, and those on changes."""
     return 3 * window + READINGS_BEHIND
 
 

@@ -8,10 +8,11 @@ from grids import START, alike, awkward_readings, ingest_frame, rows, steady
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gridhouse.pipelines import query
 from gridhouse.pipelines.detect import detect
 from gridhouse.pipelines.detect.flows import power_stream
 from gridhouse.udfs.stats.sliding import Baselines
-from gridhouse.warehouse import GridhouseError
+from gridhouse.warehouse import GridhouseError, connect
 
 SCORES = "select * from tick_scores order by method, ts"
 EVENTS = "select * from events order by started_at, event_id"
@@ -75,8 +76,8 @@ def test_increments_equal_one_batch(tmp_path, momentary, monkeypatch):
         )
         detect(tmp_path / "parts", "gridwatch", start, **settings)
     detect(tmp_path / "parts", "gridwatch", cuts[1], cuts[1] + timedelta(minutes=20), **settings)
-    for query in (SCORES, EVENTS):
-        assert rows(tmp_path / "parts", query) == rows(tmp_path / "batch", query)
+    for stored in (SCORES, EVENTS):
+        assert rows(tmp_path / "parts", stored) == rows(tmp_path / "batch", stored)
 
 
 def test_an_event_names_its_sensor_branch_and_detector(house):
@@ -128,3 +129,14 @@ def test_the_bounded_macro_equals_the_view(house):
     assert bounded == alike(
         rows(house, f"from sensor_scores where ts >= {since} and ts < {until} order by ts")
     )
+
+
+def test_sql_names_the_bounded_form_when_a_time_filter_would_read_all_history(house, capsys, monkeypatch):
+    monkeypatch.setattr(query, "_SLOW_READINGS", 40)
+    ingest_frame(house, steady(20))
+    for relation, is_told in (
+        ("sensor_scores", True),
+        ("sensor_scores_between('2026-01-05', '2026-01-06')", False),
+    ):
+        query.print_query(connect(house), f"from {relation} where ts > '2026-01-05'", "csv")
+        assert ("use sensor_scores_between(" in capsys.readouterr().err) == is_told
