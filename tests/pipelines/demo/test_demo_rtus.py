@@ -10,6 +10,6 @@ def test_a_generator_trip_and_a_line_trip_are_told_apart_from_rtu_data(house):
     assert sorted(kind for kind, _ in planted) == ["generator_trip", "line_outage"]
     assert rows(house, query.format("incidents")) == planted
     assert "generator" in printed and "opened" in printed
-    assert rows(house, "select count(v_angle_deg), count(distinct epoch_ms(ts) % 10000) > 30 from readings") == [
-        (0, True)
-    ]
+    assert rows(
+        house, "select count(v_angle_deg), count(distinct epoch_ms(ts) % 10000) > 30 from readings"
+    ) == [(0, True)]
