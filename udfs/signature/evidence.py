@@ -61,7 +61,8 @@ def weigh(
         for numbers in by_rank.values()
     ]
     caution = max(caution, min(group.unexplained(1, WRONG_SPREAD).min() for group in groups) / len(root))
-    log_density, sizes = np.empty(len(causes)), [np.empty(0)] * len(causes)
+    log_density = np.empty(len(causes))
+    sizes: list[FloatArray] = [np.empty(0)] * len(causes)
     for numbers, group in zip(by_rank.values(), groups, strict=True):
         log_density[numbers], own = group.weighed(caution)
         for number, found in zip(numbers, own, strict=True):

@@ -96,7 +96,7 @@ class Response:
         """
         slots = np.column_stack([2 * buses, 2 * buses + 1]).ravel()
         is_set_point = np.column_stack([np.zeros(len(buses), bool), self.holds_voltage[buses]]).ravel()
-        units = sparse.eye_array(len(self._free), format="csr")[slots]
+        units = _sparse_rows(np.ones((len(slots), 1)), slots[:, None], len(self._free))
         moved = sparse.diags_array(1.0 * is_set_point) @ units
         patterns = self.effects(units - moved @ self._slopes_of_buses.T) + (
             moved @ self._slopes_of_channels.T
@@ -143,7 +143,9 @@ class Response:
             return values
         now, then = voltage[meters.bus], self.voltage[meters.bus]
         moved = np.log(np.divide(now, then, out=np.ones(len(now), complex), where=now * then != 0))
-        return values + moved.real * (meters.quantity == "v") + moved.imag * (meters.quantity == "angle")
+        return (
+            values + np.real(moved) * (meters.quantity == "v") + np.imag(moved) * (meters.quantity == "angle")
+        )
 
     @cached_property
     def _slopes_of_channels(self) -> sparse.csr_array:
@@ -220,7 +222,7 @@ class Response:
         angles = dc.operating_angles(0.0) + dc.angles(self.injection.real)
         drop = angles[network.from_bus] - angles[network.to_bus] - np.angle(network.tap)
         slopes = network.susceptance[:, None, None] * np.outer(_THROUGH[0], _THROUGH[0])
-        return np.outer(network.susceptance * drop, _THROUGH[0]), slopes
+        return np.outer(np.real(network.susceptance * drop), _THROUGH[0]), slopes
 
 
 def _sparse_rows(values: FloatArray, columns: IntArray, width: int) -> sparse.csr_array:

@@ -41,7 +41,8 @@ class State:
     @staticmethod
     def from_bytes(stored: bytes) -> "State":
         def finding(own: dict[str, Any]) -> Finding:
-            return Finding(**own | {"causes": [Candidate(*cause) for cause in own["causes"]]})
+            own["causes"] = [Candidate(*cause) for cause in own["causes"]]
+            return Finding(**own)
 
         def ongoing(own: dict[str, Any]) -> Ongoing:
             channels = tuple(Channel(*channel) for channel in own["channels"])

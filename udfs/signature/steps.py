@@ -107,7 +107,7 @@ class StepFinder:
         regular = np.flatnonzero((np.diff(block) != 0) | (np.diff(state) != 0)) + 1
         early = (LEAST_HISTORY + self._clock.span - 1) * _EARLY_GROWTH ** np.arange(20)
         early = early[early < min(self._window + 1, len(numbers))].astype(int)
-        return pairwise(np.unique([0, *regular, *early, len(numbers)]).tolist())
+        return pairwise(np.unique(np.r_[0, regular, early, len(numbers)]).tolist())
 
     def _learn(self, ticks: Ticks, state: IntArray, start: int) -> Learnt | None:
         if state[start] < 0:  # Before the first grid model.
@@ -154,7 +154,7 @@ class StepFinder:
         clarity = _clarity(strength, change, noise, clock)
         if learnt.looks_back:
             # The second round keeps a step that only the first revealed from echoing in the next ticks.
-            is_calm = is_judged.copy()
+            is_calm, longer = is_judged.copy(), filled
             for row in np.flatnonzero(
                 is_broken & ~gaps & windows.are_read(change) & (clock.overlap == 0)
             ).tolist():

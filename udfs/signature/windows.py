@@ -105,7 +105,7 @@ def looking_back(change: FloatArray, is_calm: BoolArray, clock: Clock) -> tuple[
     counts, total, since = np.ones(len(change)), change.copy(), change.copy()
     reaches = np.ones(len(change), bool)
     for number in range(1, clock.look_back):
-        reaches &= _delayed(is_calm, number * clock.stride) == 1
+        reaches &= _delayed(1.0 * is_calm, number * clock.stride) == 1
         since += _delayed(change, number * clock.stride)
         total[reaches] += since[reaches]
         counts += reaches

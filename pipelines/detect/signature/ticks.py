@@ -115,7 +115,7 @@ def read_ticks(run: Run, period: Period, clock: Clock) -> Ticks:
 
 def read_history(run: Run, before: datetime | None, clock: Clock, count: int) -> Ticks:
     """At least `count` ticks before that edge of a tick, or all that there are."""
-    parts = [Ticks(*np.empty((2, 0), np.int64), np.empty(0), np.empty((0, 0)), ())]
+    parts = [Ticks(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty((0, 0)), ())]
     while before and count > 0:
         last = fetch_value(run.db, f"select max(epoch_us(ts)) from {_latest_files(run, before)}")
         if last is None:
