@@ -22,6 +22,7 @@ _UNEXPLAINED_MARGIN = (
     15  # Log odds. Real noise has outliers, and with no pattern to fit, any of them would do.
 )
 _RECENT_US, _RECENT_TICKS, _MOST_RECENT = 3 * 3600 * 10**6, 100, 9  # The longer of the two spans counts.
+_SMALLEST_BANK_MVAR = 0.6  # No switched bank on a transmission grid is smaller.
 _MOST_ONGOING = 30  # Beyond these, the oldest that do not change the model are forgotten.
 _FLOW_DRIFT = 0.05  # How far a line's flow, had it stayed as announced, may move in one step.
 _RETURN_ERROR = 0.06  # At each channel, of a step's reversal: the grid has moved on since.
@@ -74,6 +75,8 @@ class Tracker:
         kind = found[0].causes[0].kind
         if earlier := self._continued(found[0], explanation.effect, step):
             return Outcome(-score, [], [] if kind == "bad_data" else earlier)
+        if kind == "reactive_step" and abs(found[0].causes[0].power or 0) < _SMALLEST_BANK_MVAR:
+            return Outcome(min(score, 0.0), [], [])
         if kind == "disturbance":
             score, found[0].ended_us = score - _UNEXPLAINED_MARGIN, step.started_us
             if score <= self._threshold:

@@ -40,7 +40,7 @@ def test_the_report_shows_what_was_planted_with_its_evidence(demo_house):
         for n in lines
     ]
     assert outages == [1] * 4
-    assert count("Bad sensor", f"Sensor {sensor} gave", "Change in active power") == 1
+    assert count("Bad sensor", f"Sensor {sensor} (", "jumped by up to", "Change in active power") == 1
     assert count("Feeder disturbance", f"in {attack['location']},", "Current at inverter", "The feeder") == 1
     assert [count(f"meter {row['meter_id']} logged", *row["items"].split("; ")) for row in meters] == [1, 1]
     assert "Simulated data" in page
