@@ -34,6 +34,11 @@ class Clock(NamedTuple):
         return self.tick_us < _SWINGS_US
 
     @property
+    def is_skewed(self) -> bool:
+        """Whether sensors report so far apart in time that the grid drifts between them."""
+        return self.gap > 0 and self.width == 1
+
+    @property
     def span(self) -> int:
         """The ticks that one step is measured over."""
         return 2 * self.width + self.gap

@@ -55,7 +55,10 @@ def learn(
     baseline, before = grids.baseline(topology, channels), found.before[is_usable]
     squares = np.nansum(before**2, axis=0) / (~np.isnan(before)).sum(axis=0).clip(min=1)
     sizes, digits = meters.apparent(np.sqrt(squares)) * meters.is_power, _rounding(found.levels, meters)
-    noise, looks_back = fit_noise(baseline, _thinned(found.change[is_usable], clock), sizes, digits), False
+    noise, looks_back = (
+        fit_noise(baseline, _thinned(found.change[is_usable], clock), sizes, digits, None, clock.is_skewed),
+        False,
+    )
     if clock.look_back > 1:
         filled, is_ordinary = noise.sifted(found.change[is_usable])
         change, is_calm = np.zeros(found.change.shape), is_usable.copy()
@@ -63,7 +66,7 @@ def learn(
         longer, counts = windows.looking_back(change, is_calm, clock)
         longer = np.where(np.isnan(found.change), np.nan, longer)[is_calm & (counts == clock.look_back)]
         if len(longer) >= _LEAST_LONGER:
-            other = fit_noise(baseline, _thinned(longer, clock), sizes, digits, noise)
+            other = fit_noise(baseline, _thinned(longer, clock), sizes, digits, noise, clock.is_skewed)
             looks_back = _sharpness(other, baseline) > _sharpness(noise, baseline) + np.log(_WORTHWHILE_GAIN)
             noise = other if looks_back else noise
     now = np.where(np.isnan(values[-1]), found.levels[-1], values[-1])

@@ -51,11 +51,17 @@ class Noise(NamedTuple):
 
 
 def fit_noise(
-    baseline: Baseline, changes: FloatArray, sizes: FloatArray, digits: FloatArray, like: Noise | None = None
+    baseline: Baseline,
+    changes: FloatArray,
+    sizes: FloatArray,
+    digits: FloatArray,
+    like: Noise | None = None,
+    is_skewed: bool = False,
 ) -> Noise:
     """`sizes` is the apparent power at each channel's terminal while those changes were measured.
 
     `digits` is each channel's rounding step. One that has long stood still may yet move by that.
+    `is_skewed` says that sensors report minutes apart, so each catches the loads at its own moment.
     The fit is quicker if it can start from one that is `like` it.
     """
     meters, is_missing, changes = baseline.meters, np.isnan(changes), np.nan_to_num(changes)
@@ -65,6 +71,9 @@ def fit_noise(
     fixed += np.diag(_IGNORED * baseline.response.blind + _CURVATURE**2 * typical)
     diagonals = [sizes**2, *(1.0 * own for own in (meters.is_power, meters.quantity == "v", is_angle))]
     parts = [*baseline.movements.values(), *diagonals]
+    if is_skewed:
+        is_own = meters.sensor[:, None] == meters.sensor
+        parts += [baseline.movements[name] * is_own for name in ("loads", "units")]
     variances = like.variances if like else np.array([_most_variance(part, typical) for part in parts])
     is_ordinary, learnt = np.ones(len(changes), bool), np.empty((0, len(sizes)))
     covariance = _summed(variances, parts, fixed)
