@@ -12,6 +12,9 @@ from ..arrays import BoolArray, FloatArray
 
 # Sometimes the model's idea of a flow or a load is simply wrong: the chance, and how much wider the sizes spread.
 WRONG_SIZE, WRONG_SPREAD = 0.05, 4.0
+_MOST_CAUTION = (
+    10.0  # A change that leaves more than this many times the noise unexplained is not just noisy.
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,8 @@ def weigh(
         _Group([causes[n] for n in numbers], white[0], white[_rows(causes, numbers, row_of)])
         for numbers in by_rank.values()
     ]
-    caution = max(caution, min(group.unexplained(1, WRONG_SPREAD).min() for group in groups) / len(root))
+    misfit = min(group.unexplained(1, WRONG_SPREAD).min() for group in groups) / len(root)
+    caution = max(caution, min(misfit, _MOST_CAUTION))
     log_density = np.empty(len(causes))
     sizes: list[FloatArray] = [np.empty(0)] * len(causes)
     for numbers, group in zip(by_rank.values(), groups, strict=True):

@@ -29,6 +29,11 @@ class Learnt(NamedTuple):
     flow_ratio: float  # Of the active power read to the model's.
 
 
+def least_changes(clock: Clock, window: int) -> int:
+    """How many it takes to learn from. Where changes overlap, it takes more."""
+    return int(np.clip(window - 2 * clock.span, LEAST_HISTORY, LEAST_HISTORY * min(clock.width, 3)))
+
+
 def learn(
     ticks: Ticks,
     is_switched: BoolArray,
@@ -36,8 +41,9 @@ def learn(
     earlier: Collection[Topology],
     clock: Clock,
     grids: Grids,
+    least: int,
 ) -> Learnt | None:
-    """The last tick is the stretch's first, and is under `topology`. None if there is too little to learn from."""
+    """The last tick is the stretch's first, and is under `topology`. None with under `least` changes."""
     model, past = grids.model(topology.model_id), ticks.rows(slice(-1))
     is_read = (~np.isnan(past.values)).sum(axis=0) >= 2
     channels = tuple(c for c, read in zip(ticks.channels, is_read, strict=True) if read and is_on(model, c))
@@ -49,7 +55,7 @@ def learn(
     found = windows.changes(past.number, values[:-1], reporting, clock)
     breaks = is_switched[:-1] | windows.follow_gaps(past.number, reporting.holds, clock)
     is_usable = windows.are_read(found.change) & ~windows.straddle(breaks, clock)
-    if is_usable.sum() < LEAST_HISTORY:
+    if is_usable.sum() < least:
         return None
 
     baseline, before = grids.baseline(topology, channels), found.before[is_usable]

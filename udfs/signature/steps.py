@@ -15,7 +15,7 @@ from . import windows
 from .baseline import Topology
 from .channels import Ticks
 from .clock import Clock
-from .learning import LEAST_HISTORY, Learnt, learn
+from .learning import Learnt, learn, least_changes
 from .noise import Noise
 from .screen import Screen, Screens
 
@@ -67,6 +67,7 @@ class StepFinder:
     ) -> None:
         """`timeline` has each announced topology, after the time from which it holds."""
         self._screens, self._grids, self._clock, self._window = screens, screens.grids, clock, window
+        self._least = least_changes(clock, window)
         self._since_us = np.array([since for since, _ in timeline])
         self._topologies = [topology for _, topology in timeline]
         self._learnt: tuple[int, Learnt | None] | None = None  # With the number of its stretch's first tick.
@@ -105,7 +106,7 @@ class StepFinder:
         """The noise is learnt anew at fixed times, at each switching, and often while history is short."""
         block = numbers // _ticks_per_fit(self._clock, self._window)
         regular = np.flatnonzero((np.diff(block) != 0) | (np.diff(state) != 0)) + 1
-        early = (LEAST_HISTORY + self._clock.span - 1) * _EARLY_GROWTH ** np.arange(20)
+        early = (self._least + self._clock.span - 1) * _EARLY_GROWTH ** np.arange(20)
         early = early[early < min(self._window + 1, len(numbers))].astype(int)
         return pairwise(np.unique(np.r_[0, regular, early, len(numbers)]).tolist())
 
@@ -117,7 +118,13 @@ class StepFinder:
             earlier = [self._topologies[number] for number in np.unique(state[rows]) if number >= 0]
             topology = self._topologies[state[start]]
             learnt = learn(
-                ticks.rows(rows), _are_switched(state[rows]), topology, earlier, self._clock, self._grids
+                ticks.rows(rows),
+                _are_switched(state[rows]),
+                topology,
+                earlier,
+                self._clock,
+                self._grids,
+                self._least,
             )
             self._learnt = (int(ticks.number[start]), learnt)
         return self._learnt[1]

@@ -92,7 +92,7 @@ class _Results:
         store_findings(self._run, self._findings.values(), period)
 
     def warn_of_doubts(self) -> None:
-        is_mostly_unscored = self._ticks - self._scored > max(self._scored, 2 * LEAST_HISTORY)
+        is_mostly_unscored = self._ticks - self._scored > max(self._scored, 5 * LEAST_HISTORY)
         if is_mostly_unscored or (np.isnan(self._flow_ratio) and self._covered_us > _WARMING_UP_US):
             warn(
                 f"signature could score {self._scored:,} of {self._ticks:,} ticks. It needs about a dozen "
