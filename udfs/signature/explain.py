@@ -130,6 +130,9 @@ class _Trial:
         share, sizes = fits[int(np.argmax([_log_total(own) for own in logs]))]
         unknown = -np.inf
         if len(logs) == len(_MODEL_ERRORS):
+            logs[-1][
+                [cause.kind in (ORDINARY, ROUTINE) for cause in causes]
+            ] = -np.inf  # Such a misfit is news.
             unknown = _log_total(logs[-1]) + np.log(_UNKNOWN_CAUSE)
             logs[-1] += np.log(1 - _UNKNOWN_CAUSE)
         known = np.logaddexp.reduce(logs, axis=0)
