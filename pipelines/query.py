@@ -14,7 +14,7 @@ from ..warehouse.connection import Connection, fetch_records, fetch_value
 from ..warehouse.quoting import identifier
 
 Relation = duckdb.DuckDBPyRelation
-_TABLE_ROWS = 100
+_TABLE_ROWS = 100  # Rows that a printed table shows. CSV and JSON give all of them.
 # Views that read all readings however they are filtered, and the forms that read only a period.
 _BOUNDED_FORMS = {
     "sensor_scores": "sensor_scores_between('2026-03-22', '2026-03-23')",

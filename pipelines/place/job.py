@@ -39,7 +39,7 @@ class Settings:
     costs: Path | None = None  # A table of bus_id and cost. Other buses cost 1.
     outages: int = 2000
     normal: int = 480
-    threshold: float = 15.0  # The paper's c.
+    threshold: float = 15.0  # The GridWatch score from which a sensor sees an outage: the paper's c.
     # The simulator's protocol for loads, generation and noise.
     conditions: Literal["operations", "field", "gridwatch"] = "operations"
     seed: int = 0

@@ -22,8 +22,9 @@ from ..simulate.grid.scenario import Scenario
 _Simulated = tuple[
     IntArray, FloatArray, sparse.csr_array, int
 ]  # Lines, scores, steps, and how many were redrawn.
-_CHUNK = 100
-_RIVALS = 2
+_CHUNK = 100  # Outages in one task, which a worker can take.
+_RIVALS = 2  # Each outage must be told from this many lines whose steps look most like its own.
+# As a share of the flow, so that exact simulated meters do not give endless evidence.
 _LEAST_METER_NOISE = 1e-3
 
 

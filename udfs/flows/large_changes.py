@@ -16,7 +16,7 @@ from .sensor_ticks import SensorTicks
 # The usual change is the largest after the top 1%, so a step that comes every day is usual.
 # Two earlier trips with their returns are always left out, once they are under a tenth of the history.
 RARE_SHARE, RARE_COUNT = 0.01, 4
-TIMES_USUAL = 3
+TIMES_USUAL = 3  # An alarm needs a change of this many times the usual one.
 STOP_WEIGHT = 2  # A fall to exactly zero is a line opening or a plant stopping, and counts double.
 LEAST_FLOW_SHARE = 0.02  # Loads switch by less than this all day, and a precise meter sees each.
 LEAST_DIGITS = 10  # In units of the meter's last digit, which is taken to be the smallest change seen,

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import FloatArray
 
-_NEIGHBOURS = 20
-_MOST_LAGS = 3
+_NEIGHBOURS = 20  # scikit-learn's default for the local outlier factor.
+_MOST_LAGS = 3  # The highest order of VAR that is tried.
 
 
 def isolation_forest(features: FloatArray) -> FloatArray:

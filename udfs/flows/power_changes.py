@@ -8,15 +8,15 @@ import numpy as np
 from ..arrays import BoolArray, FloatArray, IntArray, compiled, grown, in_threads
 
 # These equal the constants in the views.
-USUAL_STEPS = 9
-STEPS_KEPT = 48
-LEAST_UNEVEN = 6
-LEAST_HOLD_US = 120_000_000
-FREEZE_SPAN = 11
-LONGEST_STALE = 480
+USUAL_STEPS = 9  # A gap is judged against the median of this many intervals between readings.
+STEPS_KEPT = 48  # The intervals that show whether a terminal reports by exception.
+LEAST_UNEVEN = 6  # Fewer uneven intervals than this do not show it.
+LEAST_HOLD_US = 120_000_000  # Such a terminal may always be silent for two minutes.
+FREEZE_SPAN = 11  # A value is stale after 8 changes and then 3 exact repeats.
+LONGEST_STALE = 480  # After this many readings, a frozen value is taken for true.
 READINGS_BEHIND = LONGEST_STALE + STEPS_KEPT + 2  # A change rests on no earlier reading.
-RELATIVE_RESOLUTION = 1e-4
-RESOLUTION_MW = 1e-5
+RELATIVE_RESOLUTION = 1e-4  # No meter is taken to resolve less than this share of its flow,
+RESOLUTION_MW = 1e-5  # or less than this.
 _SECOND_US = 1_000_000
 
 

@@ -9,8 +9,8 @@ from .power_changes import PowerBatch
 
 DETECTORS = ("single_edge_p", "group_p", "diversion_p", "single_edge_q", "group_q", "diversion_q")
 # These equal the constants in the views.
-LEAST_CHANGES = 4
-LEAST_VALUES = 8
+LEAST_CHANGES = 4  # A terminal needs this many earlier changes for a median and an IQR,
+LEAST_VALUES = 8  # and a detector this many earlier values.
 
 
 class Features(NamedTuple):

@@ -16,7 +16,7 @@ MEAN_DISTANCE = 0.5
 LEAST_TICKS = 16
 WIDENING = 3.0
 PLAIN_SHARE = 0.7
-_BLOCK = 16
+_BLOCK = 16  # Weights are summed in blocks of this many, which is faster than one running sum.
 
 
 class Past(NamedTuple):

@@ -123,7 +123,7 @@ class Baseline:
 
 
 class Grids:
-    """The stored models, and the baseline that was last asked for, which is dear to make."""
+    """The stored models, and the baseline that was last asked for, which is costly to make."""
 
     def __init__(self, model: Callable[[str], Network]) -> None:
         self.model = model

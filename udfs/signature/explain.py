@@ -19,9 +19,10 @@ _RIVAL_LOG_ODDS = 10  # and only those this close to the best.
 # How far a step may be from the model's, as a share of it, with the prior of each. At the last, the cause
 # is more likely something that we have no pattern for.
 _MODEL_ERRORS = ((0.015, 0.3), (0.04, 0.4), (0.1, 0.28), (0.3, 0.02))
-_UNKNOWN_CAUSE = 0.7
+_UNKNOWN_CAUSE = 0.7  # The chance of that, when only the largest error fits.
 _HOPELESS_LOG_ODDS = 5  # Once a larger error fits this much worse, no larger one is tried.
 _LEAST_EXPLAINED = 0.3  # A cause is slight if its effect is under this share of the best one's.
+# A reactive step is reported if it is at least this likely, relative to a tap change.
 _TOLD_BESIDE_TAP = 0.15
 _SWINGING = 2.0  # The model's errors are this much larger while the grid is still swinging.
 _DROOP_HZ = 3.0  # Governors at 5% droop let the frequency fall by this much per unit of generation lost.
@@ -31,13 +32,13 @@ class Expected(NamedTuple):
     """A change that is accounted for already, such as an announced switching, and how it may differ."""
 
     change: FloatArray
-    doubts: FloatArray  # Rows, each one standard deviation long.
+    error_patterns: FloatArray  # Rows, each one standard deviation long.
     variance: FloatArray  # Of each channel by itself.
     chance: float  # That something new happens.
 
     @property
     def covariance(self) -> FloatArray:
-        return self.doubts.T @ self.doubts + np.diag(self.variance)
+        return self.error_patterns.T @ self.error_patterns + np.diag(self.variance)
 
 
 class Explanation(NamedTuple):
@@ -94,9 +95,9 @@ class _Trial:
         self.change, self.noise = step.change - expected.change, step.noise.covariance + expected.covariance
         self._used, self.deviation = ~np.isnan(self.change) & ~response.blind, np.sqrt(self.noise.diagonal())
         self.unexpected = self.change  # Less what errors in the expected change could account for.
-        if len(expected.doubts):
-            amounts = expected.doubts[:, self._used] @ _solve(self.noise, self.change, self._used)
-            self.unexpected = self.change - amounts @ expected.doubts
+        if len(expected.error_patterns):
+            amounts = expected.error_patterns[:, self._used] @ _solve(self.noise, self.change, self._used)
+            self.unexpected = self.change - amounts @ expected.error_patterns
 
     def suspects(self, screen: Screen) -> tuple[IntArray, IntArray, IntArray]:
         """The lines, the buses and the sensors to look at."""

@@ -12,8 +12,8 @@ from .explain import Explanation
 from .response import Response
 from .steps import Step
 
-_MOST_CAUSES = 10
-_LEAST_PROBABILITY = 0.001
+_MOST_CAUSES = 10  # Stored for one event.
+_LEAST_PROBABILITY = 0.001  # A less likely rival is not worth storing.
 
 
 class Candidate(NamedTuple):

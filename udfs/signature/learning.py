@@ -12,7 +12,7 @@ from .channels import Meters, Ticks, is_on
 from .clock import Clock
 from .noise import Noise, fit_noise, whitener
 
-LEAST_HISTORY = 11  # Changes
+LEAST_HISTORY = 11  # With fewer changes than this, the noise is not fitted.
 _FITTED_CHANGES = 200  # Overlapping changes say much the same, so from this many on only some are used.
 _LEAST_LONGER, _WORTHWHILE_GAIN = (
     48,
@@ -77,8 +77,8 @@ def learn(
             noise = other if looks_back else noise
     now = np.where(np.isnan(values[-1]), found.levels[-1], values[-1])
     # What was learnt under other topologies is wrong along the patterns of the lines that differ.
-    doubts = _SWITCHED_FLOW * baseline.switching_patterns(earlier)
-    noise = noise._replace(covariance=noise.covariance + doubts.T @ doubts)
+    error_patterns = _SWITCHED_FLOW * baseline.switching_patterns(earlier)
+    noise = noise._replace(covariance=noise.covariance + error_patterns.T @ error_patterns)
     noise = noise.at_sizes(meters.apparent(now) * meters.is_power)
     drift = abs(windows.frequency_changes(past, clock)[is_usable])
     frequency_noise = np.nan if np.isnan(drift).all() else float(np.nanquantile(drift, 0.68))

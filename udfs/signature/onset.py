@@ -9,8 +9,8 @@ from .steps import CLEAR_SIGMAS, Step
 
 Readings = Sequence[tuple[int, IntArray, FloatArray]]  # Some channels' numbers, times and values.
 
-_WITNESSES = 8
-_JUMP_FRAMES = 3
+_WITNESSES = 8  # The channels that show the step best, from which its onset is taken.
+_JUMP_FRAMES = 3  # A jump is measured across this many frames.
 _ABRUPT = 0.3  # Switching moves the flows by at least this share of the step within a few frames.
 
 

@@ -21,9 +21,8 @@ from .screen import Screen, Screens
 
 WORTH_A_LOOK = 4.0  # The log Bayes factor from which a change is handed on to be explained.
 _SUSPICIOUS = 1.0  # From this on, later changes do not look back past it.
-_EARLY_GROWTH = (
-    1.6  # While history is shorter than the window, it is learnt from anew when it has grown so much.
-)
+# While history is shorter than the window, the noise is fitted again each time it grows by this factor.
+_EARLY_GROWTH = 1.6
 CLEAR_SIGMAS = 4  # A channel shows a step clearly if its own change stands this far out of its noise.
 _SWING_VARIANCE = 4.0  # With this, a step is worth a look once its square is twice the swings' variance.
 

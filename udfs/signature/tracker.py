@@ -18,9 +18,8 @@ from .steps import WORTH_A_LOOK, Step
 
 _BELIEVED = 0.5  # A line is taken out of the model if it is more likely open than not.
 _RESTORED = 0.05  # The prior that a step undoes one particular earlier one.
-_UNEXPLAINED_MARGIN = (
-    15  # Log odds. Real noise has outliers, and with no pattern to fit, any of them would do.
-)
+# The further log odds that a `disturbance` needs. With no pattern to fit, any outlier would pass.
+_UNEXPLAINED_MARGIN = 15
 _RECENT_US, _RECENT_TICKS, _MOST_RECENT = 3 * 3600 * 10**6, 100, 9  # The longer of the two spans counts.
 _SMALLEST_BANK_MVAR = 0.6  # No switched bank on a transmission grid is smaller.
 _MOST_ONGOING = 30  # Beyond these, the oldest that do not change the model are forgotten.
@@ -157,32 +156,37 @@ class Tracker:
         lasting = [own for own in self.state.ongoing if own is not undone]
         announced = self._believed(step.topologies[1], self.state.ongoing)
         switched = np.flatnonzero(announced.in_service != response.network.in_service)
-        change, doubts = np.zeros(len(meters.channels)), []
+        change, error_patterns = np.zeros(len(meters.channels)), []
         if len(switched):
             solved = response.solved_change(announced)
             change = response.line_patterns(switched)[0][:, 0].sum(axis=0) if solved is None else solved
-            doubts += [_SWITCHING_ERROR * change, *_SWITCHING_ERROR * response.flow_patterns(switched)]
+            error_patterns += [
+                _SWITCHING_ERROR * change,
+                *_SWITCHING_ERROR * response.flow_patterns(switched),
+            ]
         variance = (
             _CHANNEL_ERROR * error_sizes(change, baseline)
         ) ** 2 + step.reporting.lags * meters.apparent(step.change) ** 2
         if undone:
             effect = _effect(undone, step)
             change = change - effect
-            doubts.append(_SWITCHING_ERROR * effect)
+            error_patterns.append(_SWITCHING_ERROR * effect)
             variance += (_RETURN_ERROR * error_sizes(effect, baseline)) ** 2 + step.reporting.lags * effect**2
         variance += unreported(change, step.change, step)
         # The noise was learnt on the announced topology, so it is wrong along the lines that differ from it.
         differing = np.flatnonzero(announced.in_service != baseline.network.in_service)
         if len(differing):
             size = _SWITCHING_ERROR if undone else _FLOW_DRIFT
-            doubts += list(size * baseline.response.flow_patterns(differing))
+            error_patterns += list(size * baseline.response.flow_patterns(differing))
         for own in lasting:
             if own.findings[0].causes[0].kind == "bad_data":  # It misreads every change, too.
                 is_wrong = np.array(
                     [channel.sensor_id == own.findings[0].sensor_id for channel in meters.channels]
                 )
                 variance += is_wrong * (0.3 * meters.apparent(step.change)) ** 2
-        return Expected(change, np.array(doubts).reshape(-1, len(change)), variance, self._chance(step))
+        return Expected(
+            change, np.array(error_patterns).reshape(-1, len(change)), variance, self._chance(step)
+        )
 
     def _after(self, step: Step, response: Response, undone: Ongoing | None) -> Response:
         """The grid once the announced switching and that restoration have taken place."""

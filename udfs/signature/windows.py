@@ -8,7 +8,7 @@ from ..arrays import BoolArray, FloatArray, IntArray
 from .channels import Meters, Ticks
 from .clock import Clock
 
-_PATCHY = 0.03
+_PATCHY = 0.03  # A channel that lacks more than this share of its ticks is patchy.
 _SKIPPED_SCANS = 0.25  # A sensor that leaves out more of its scans than this is not merely losing rows.
 
 

@@ -8,7 +8,7 @@ from ....warehouse.period import Period
 from ....warehouse.quoting import literal, parquet_scan
 from ....warehouse.run import Run
 
-# A large unit's or a trunk line's flow, and a subtransmission line's.
+# The changes from which severity is high and medium: a trunk line's flow, and a subtransmission line's.
 HIGH_MW, MEDIUM_MW = 300, 50
 
 

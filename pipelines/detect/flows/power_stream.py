@@ -17,7 +17,7 @@ from ....warehouse.period import Period
 from ....warehouse.slices import slices_backwards, time_slices
 from ....warehouse.snapshot import Snapshot
 
-SLICE_ROWS = 1_000_000
+SLICE_ROWS = 1_000_000  # Readings that are scored at a time, which bounds memory.
 _PARQUET = ds.ParquetFileFormat(dictionary_columns=["sensor_id", "terminal"])
 
 

@@ -20,7 +20,7 @@ from ...common.progress import track
 from ...common.workers import on_workers, shared_out
 from .ticks import clocks, read_history, read_ticks, single_readings, whole_ticks
 
-SLICE_ROWS = 1_000_000
+SLICE_ROWS = 1_000_000  # Readings that are read at a time, which bounds memory.
 _FRAME_SLICES = 8  # PMU frames are averaged as they are read, so a slice of them may be this much larger.
 _TASK_SLICES = 4  # Bounds what a worker hands back at once.
 

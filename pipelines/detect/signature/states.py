@@ -30,7 +30,7 @@ _SPARE = """
     qualify row_number() over (order by ts desc) > 4
         and row_number() over (partition by epoch_us(ts) // 86400000000 order by ts desc) > 1
 """
-_TIDIED = timedelta(days=7)
+_TIDIED = timedelta(days=7)  # How far back a run looks for spare states to remove.
 _DAY_US = 86_400_000_000
 
 

@@ -18,9 +18,9 @@ from ....warehouse.period import Period, from_microseconds, to_microseconds
 from ....warehouse.run import Run
 
 _DAY = timedelta(days=1)
-_SAMPLED_ROWS = 200_000
+_SAMPLED_ROWS = 200_000  # The readings from which a day's clock is chosen.
 _SAMPLED_TIMES = 8  # A day's own sample is enough once the typical terminal has this many readings in it.
-_LOOK_BACK = timedelta(days=30)
+_LOOK_BACK = timedelta(days=30)  # How far back a day with few readings may look for its clock.
 _DAILY = Clock(86_400_000_000, 1, 0, False, 0.5)
 _DEAD_LINES = 3  # So many lines at exactly zero, and no voltage to vouch for them, are a dropout.
 _SAMPLE = """

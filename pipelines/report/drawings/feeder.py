@@ -58,19 +58,23 @@ def draw_line(fault: Row, sensor_id: str) -> Drawing:
     def place(km: float) -> tuple[float, float]:
         return round(3 + 72 * min(max(km / fault["length_km"], 0), 1), 1), 40
 
-    km, doubt, length = fault["distance_km"], fault["uncertainty_km"], fault["length_km"]
+    km, uncertainty, length = fault["distance_km"], fault["uncertainty_km"], fault["length_km"]
     pale, strong, far_end = _colour(0), _colour(1), fault["remote_sensor_id"] or "far end"
     below = place(km)[0], 85
     links = [
         Link(place(0), place(length), colour=pale),
-        Link(place(km - doubt), place(km + doubt), colour=strong),
+        Link(place(km - uncertainty), place(km + uncertainty), colour=strong),
         Link(place(km), below, colour=strong),
     ]
     nodes = [
         Node(*place(0), sensor_id, sensor_id, colour=pale),
         Node(*place(length), far_end, far_end, colour=pale),
         Node(
-            *below, f"{km:.1f} km", f"{km:.1f} ± {doubt:.1f} km from {sensor_id}", "strongest", colour=strong
+            *below,
+            f"{km:.1f} km",
+            f"{km:.1f} ± {uncertainty:.1f} km from {sensor_id}",
+            "strongest",
+            colour=strong,
         ),
     ]
     return Drawing(f"The fault on {fault['line_id']}, which is {length:g} km long", nodes, links, 2 * _ROW_PX)

@@ -24,7 +24,7 @@ from .plan import Plan
 from .reporting import SCHEMA, Reporter
 from .scenario import PROTOCOLS, Scenario
 
-_CHUNK_TICKS = 120
+_CHUNK_TICKS = 120  # Ticks in one task, which a worker can take.
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from ...common.tabular import TS, Column, Field, TableOptions, TableReader, open
 from ...ingest.job import trial_run
 from .scenario import Scenario
 
-_RAMP_S = 900
-_DRIFT_S = 600
+_RAMP_S = 900  # Units take a new set point every quarter of an hour.
+_DRIFT_S = 600  # Each load wanders to a new level in this time.
 # Seconds and relative size of the wind's gusts, lulls and fronts. As in turbulence, slower is larger.
 _WIND_SCALES = ((60, 0.02), (600, 0.07), (3600, 0.2))
 
@@ -103,9 +103,7 @@ def read_profile(path: Path | None) -> FloatArray:
             for n, name in enumerate(table.headers)
             if name.lower() not in ("", "hour") and not TS.is_called(name)
         ]
-        wanted = (
-            f"{path.name} is no load profile. Give a table with a column of MW per zone and a row per hour."
-        )
+        wanted = f"{path.name} is not a load profile. Give a table with a column of MW per zone and a row per hour."
         require(zones and table.sample, wanted)
         columns = {f"zone_{index}": Column.of(table, index) for index in zones}
         fields = [Field(name, "number", required=True) for name in columns]

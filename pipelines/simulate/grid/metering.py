@@ -59,7 +59,7 @@ class Meters:
         return Scans(ticks, power, voltage, arrives)
 
     def _measure(self, tick: int, state_tick: int) -> list[np.ndarray]:
-        """Power, voltage and a lottery number, with the noise of `tick` and the grid of `state_tick`."""
+        """Power, voltage and a draw for row loss, with the noise of `tick` and the grid of `state_tick`."""
         plan, network, scenario = self.plan, self.plan.network, self.plan.scenario
         flow, solved = plan.solve(state_tick, plan.at(state_tick))
         if solved is None:

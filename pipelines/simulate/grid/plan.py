@@ -17,12 +17,12 @@ from .incidents import OPENINGS, SENSOR_ERRORS, Incident
 from .loads import Loads
 from .scenario import Scenario
 
-_DRAWS = 200
+_DRAWS = 200  # Random tries at a case that solves, before giving up.
 _PLANNED_DROP_PU = 0.05  # The most that planned switching may lower any bus's voltage.
 _TAP_STEP = 0.0125  # A usual tap changer's.
 _VOLTAGE_STEP_PU = (0.01, 0.03)  # Capacitor banks are sized to move their bus by about this much,
 _LARGEST_BANK_MVAR = 150  # and few are larger than this.
-_TRIAL_SHUNT_PU = 1e-3
+_TRIAL_SHUNT_PU = 1e-3  # A small shunt, to measure how far a bank moves its bus's voltage.
 
 
 class Plan:

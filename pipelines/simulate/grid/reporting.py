@@ -10,8 +10,8 @@ SCHEMA = pa.schema(
     [("ts", pa.timestamp("us", "UTC")), ("bus_id", pa.string()), ("branch_id", pa.string())]
     + [(name, pa.float64()) for name in ("p_mw", "q_mvar", "v_pu", "v_angle_deg")]
 )
-_SLOW_TICKS = 3
-_RTU_VOLTAGE_STEP_PU = 0.001
+_SLOW_TICKS = 3  # A slow RTU scans once in this many ticks.
+_RTU_VOLTAGE_STEP_PU = 0.001  # The last digit of an RTU's voltages.
 
 
 class Reporter:
