@@ -9,7 +9,7 @@ from ...warehouse import model
 from ...warehouse.connection import Connection, fetch_value
 from ..common.settings import require
 
-_MOST_CELLS = 50_000_000
+_MOST_CELLS = 50_000_000  # 400 MB of features.
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from ..common.settings import require
 from ..common.waveform_records import joined, read_stretches, records_in
 from ..detect import METHODS
 
-_MOST_VALUES = 20_000_000
+_MOST_VALUES = 20_000_000  # The baselines hold a whole record, several times over.
 _ALARMS = pa.schema(
     {"alarm_id": pa.string(), "record_id": pa.string(), "detected_us": pa.int64(), "location": pa.string()}
 )

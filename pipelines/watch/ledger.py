@@ -9,7 +9,7 @@ from ...warehouse.connection import fetch_records, fetch_value
 from ...warehouse.quoting import file_literal
 from ..common.drafts import written_whole
 
-_AT_A_TIME = 1000
+_AT_A_TIME = 1000  # Rows in memory, and between flushes of the list to disk.
 _ANNOUNCED = """
     create or replace temp table _announced as
     from read_csv({}, auto_detect = false, header = true, columns = {{event_id: 'varchar'}}) where event_id is not null
