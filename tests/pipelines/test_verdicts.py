@@ -1,5 +1,6 @@
 import pytest
 from grids import ingest_frame, rows, steady
+from stored_events import at, store
 
 from gridhouse.pipelines.detect import detect
 from gridhouse.pipelines.evaluate import evaluate
@@ -46,3 +47,11 @@ def test_the_next_night_puts_a_verdict_in_its_days_report(house, event_ids, writ
     verdict(house, event_ids[0], "confirmed", "A crane")
     assert page in nightly(house, "2026-01-06", config).written
     assert "A crane" in page.read_text()
+
+
+def test_a_verdict_under_an_earlier_releases_id_keeps_its_event(house):
+    ingest_frame(house, steady(120, t100=90))
+    judged = {"event_id": "earlier", "verdict": "confirmed", "method": "gridwatch", "kind": "disturbance"}
+    store(house, "verdicts", judged | {"started_at": at(6000), "sensor_id": "7"})
+    detect(house, "gridwatch")
+    assert rows(house, "select event_id, verdict from incidents") == [("earlier", "confirmed")]

@@ -93,10 +93,22 @@ told as (
     qualify row_number() over (burst order by size * if(furthest = 0, 2, 1) desc, terminal, unit) = 1
 ),
 
+-- An event that has a verdict keeps the id that it had then, however ids were made at the time.
+identified as (
+    select told.*, coalesce(judged.event_id, event_key($method, sensor_id, burst_at)) as event_id
+    from told
+    left join (
+        select sensor_id, started_at as burst_at, min(event_id) as event_id
+        from verdicts
+        where method = $method
+        group by all
+    ) as judged using (sensor_id, burst_at)
+),
+
 -- One row: an event that ended, by a return in a later burst.
 restorations as (
-    select event_key($method, sensor_id, burst_at) as event_id, back_at, largest
-    from told
+    select event_id, back_at, largest
+    from identified
     where not burst_returns and not came_back and back_at is not null
 ),
 
@@ -112,7 +124,7 @@ echoes as (
 )
 
 select
-    event_key($method, sensor_id, burst_at) as event_id,
+    event_id,
     $method as method,
     'disturbance' as kind,
     burst_at as started_at,
@@ -124,7 +136,7 @@ select
     branch_id,
     best.detector as detector,
     if(unit = 'MW' and furthest = 0, size, null) as lost_mw,
-    nullif(same_as_event_id, event_key($method, sensor_id, burst_at)) as same_as_event_id,
+    nullif(same_as_event_id, event_id) as same_as_event_id,
     concat(
         if(unit = 'MW', 'Flow', 'Reactive flow'),
         if(branch_id is null, null, ' on ' || branch_label(branch_id)),
@@ -141,6 +153,6 @@ select
         if(usual_change = 0, 'it had been steady.', format('it seldom moves by over {} {}.', spoken_power(usual_change), unit)),
         ' It was back after ' || spoken_duration(epoch(back_at - first_at)) || '.'
     ) as summary
-from told
+from identified
 left join echoes using (sensor_id, burst_at)
 where not burst_returns and (not $momentary or epoch(confirmed_at - burst_at) <= 1.5 * scan_s or came_back);
