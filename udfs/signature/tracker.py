@@ -22,6 +22,7 @@ _RESTORED = 0.05  # The prior that a step undoes one particular earlier one.
 _UNEXPLAINED_MARGIN = 15
 _RECENT_US, _RECENT_TICKS, _MOST_RECENT = 3 * 3600 * 10**6, 100, 9  # The longer of the two spans counts.
 _SMALLEST_BANK_MVAR = 0.6  # No switched bank on a transmission grid is smaller.
+_SETTLING_US = 30 * 10**6
 _MOST_ONGOING = 30  # Beyond these, the oldest that do not change the model are forgotten.
 _FLOW_DRIFT = 0.05  # How far a line's flow, had it stayed as announced, may move in one step.
 _RETURN_ERROR = 0.06  # At each channel, of a step's reversal: the grid has moved on since.
@@ -68,6 +69,10 @@ class Tracker:
 
     def _report(self, step: Step, explanation: Explanation, response: Response) -> Outcome:
         score = explanation.log_odds
+        if step.clock.sees_swings and any(
+            step.detected_us - at < _SETTLING_US for at in self.state.recent_us
+        ):
+            score -= _UNEXPLAINED_MARGIN  # Governors and voltage regulators are still moving the flows.
         if score <= self._threshold:
             return Outcome(score, [], [])
         found = findings_of(step, explanation, response)
