@@ -24,6 +24,7 @@ _HOPELESS_LOG_ODDS = 5  # Once a larger error fits this much worse, no larger on
 _LEAST_EXPLAINED = 0.3  # A cause is slight if its effect is under this share of the best one's.
 # A reactive step is reported if it is at least this likely, relative to a tap change.
 _TOLD_BESIDE_TAP = 0.15
+_FAINT_SIGMAS = 15  # The length of a step, in standard deviations of its channels.
 _SWINGING = 2.0  # The model's errors are this much larger while the grid is still swinging.
 _DROOP_HZ = 3.0  # Governors at 5% droop let the frequency fall by this much per unit of generation lost.
 
@@ -84,6 +85,9 @@ def explain(
         causes = catalogue.solved(causes, _rivals(causes, ranking))
     least = _LEAST_EXPLAINED * shown[best] / (_SWINGING if step.clock.sees_swings else 1)
     # The model's error is a share of what a cause explains, so one that explains little keeps its first fit.
+    # In a faint step, deadbands outweigh the model's error, so the first fit stands for every cause.
+    if shown[best] < _FAINT_SIGMAS and step.reporting.holds.any():
+        least = np.inf
     return trial.conclude(causes, error, settled=np.where(shown <= least, logs, np.nan))
 
 
