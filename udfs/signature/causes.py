@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 
@@ -21,6 +21,7 @@ SOLVABLE = (OPENING, CLOSING, "generator_trip", "load_loss")
 _LINES, _PAIRS, _CLOSINGS = 0.5, 0.04, 0.02
 _UNITS, _LOADS, _REACTIVE = 0.1, 0.1, 0.5
 _SENSORS, _SUBSTATIONS = 0.1, 0.04
+_SPLITS = 0.04
 _TAPS, _SET_POINTS = 0.3, 0.05
 # Of another line's prior. A spur looks like the unit or the load behind it, and these trip more often.
 _SPUR = 0.1
@@ -32,6 +33,8 @@ _SIZE_ERROR = 0.2  # Of a flow or a power, as estimated from the model and the r
 _LEAST_LOSS = 0.2  # A unit or a load that loses less than this share has not tripped.
 _SENSOR_ERROR = 0.2  # Of what a wrong sensor reads.
 _PAIRED_LINES = 6  # Pairs are tried of these best lines with their neighbours.
+# Of the ways to split a bus, this many are tried, smallest half first, and the best few are weighed in full.
+_MOST_SPLITS, _SPLITS_WEIGHED = 250, 4
 
 
 class Causes:
@@ -57,6 +60,7 @@ class Causes:
         flows = abs(before + change) > 0.1 * abs(before) + 5 * noise
         self._flowing = set(self._meters.branch[flows & (self._meters.quantity == "p")].tolist())
         network = self._network
+        self._noise, self._circuits = noise, np.bincount(np.r_[network.from_bus, network.to_bus])
         # A transformer at its nominal ratio is known by having no charging, in a model that gives lines some.
         is_charged = network.from_shunt.imag > 0
         self._may_have_tap = ((network.tap != 1) | ~is_charged & (is_charged.mean() > 0.5)) & ~network.bridges
@@ -81,6 +85,7 @@ class Causes:
             *self._pairs(set(lines[:_PAIRED_LINES].tolist())),
             *(cause for bus in self._buses for cause in self._of_bus(bus)),
             *map(self._of_substation, hubs.tolist()),
+            *(cause for bus in hubs.tolist() for cause in self._splits(bus)),
             *(cause for sensor in sensors.tolist() for cause in self._of_sensor(sensor)),
         ]
 
@@ -165,8 +170,7 @@ class Causes:
             if network.in_service[n] and not network.bridges[n] and n not in self._flowing
         ]
         ends = {line: {network.from_bus[line], network.to_bus[line]} for line in may_open}
-        circuits = np.bincount(np.r_[network.from_bus, network.to_bus])
-        prior = self._chance * _PAIRS / max((circuits * (circuits - 1) / 2).sum(), 1)
+        prior = self._chance * _PAIRS / max((self._circuits * (self._circuits - 1) / 2).sum(), 1)
         for pair in combinations(may_open, 2):
             if best & set(pair) and ends[pair[0]] & ends[pair[1]]:
                 # Each takes up the other's flow, so the sum of their own patterns is only a rough guide.
@@ -240,8 +244,27 @@ class Causes:
         )
         yield Cause(ROUTINE, _MOVES / places, (whole,), (0,), (self._ramp,))
 
+    def _splits(self, bus: int) -> Iterator[Cause]:
+        """The few ways of splitting a bus that fit best. One can look very like the opening of one of its lines."""
+        network, floor = self._network, 0.05 * self._response.usual_flow
+        lines = np.array([line for line in network.branches_at([bus]).tolist() if network.in_service[line]], int)
+        ways = (way for size in range(2, len(lines) - 1) for way in combinations(range(len(lines)), size))
+        # A half that has only spurs would be cut off, and that is a loss of load or generation.
+        halves = [np.isin(np.arange(len(lines)), way) for way in islice(ways, _MOST_SPLITS)]
+        halves = [half for half in halves if not (network.bridges[lines[half]].all() or network.bridges[lines[~half]].all())]
+        if not halves:
+            return
+        patterns, carried = self._response.split_patterns(bus, lines, np.array(halves))
+        scale = self._noise + 0.1 * abs(self._change)
+        misfit = np.nansum(((patterns[:, 0] - self._change) / scale) ** 2, axis=1)
+        prior = self._chance * _SPLITS / (self._circuits >= 4).sum() / len(halves)
+        for best in np.argsort(misfit, kind="stable")[:_SPLITS_WEIGHED]:
+            size = np.hypot(*carried[best])
+            spreads = (_SIZE_ERROR, _SIZE_ERROR / 2 * size + floor, _SIZE_ERROR * size + floor)
+            yield Cause("disturbance", prior, tuple(patterns[best]), (1, 0, 0), spreads, bus=bus)
+
     def _of_substation(self, bus: int) -> Cause:
-        """Any rearrangement of the flows through a bus, such as its splitting, which the model cannot express."""
+        """Any rearrangement of the flows through a bus, which the model cannot express."""
         network, floor = self._network, 0.05 * self._response.usual_flow
         lines = [
             line

@@ -83,6 +83,29 @@ class Response:
         patterns[row, :, channel] = np.where(is_closed, -flows, flows)[row, :, meters.flow[channel]]
         return patterns, (flows[:, 0, :2] - flows[:, 0, 2:]) / 2
 
+    def split_patterns(self, bus: int, lines: IntArray, halves: BoolArray) -> tuple[FloatArray, FloatArray]:
+        """What opening a bus's coupler does, and the P and Q that it carried, as `line_patterns` gives for lines.
+
+        Each row of `halves` says which of the bus's `lines` are left on a new half with nothing else.
+        """
+        meters, each = self.meters, np.arange(len(lines))[:, None]
+        at_bus = 2 * (self.network.to_bus[lines] == bus)[:, None] + np.arange(2)  # Of each line's four flows.
+        # The new half takes an angle and a voltage of its own. First, what a unit of each does on one line.
+        pushed = self._slopes[lines][each, :, at_bus]
+        injections = self._at_ends(-pushed, lines)
+        moved = self._solved(injections, "N")
+        patterns = (self._slopes_of_channels @ moved).T.reshape(len(lines), 2, -1)
+        row, channel = np.nonzero(lines[:, None] == meters.branch)
+        patterns[row, :, channel] += pushed[row, :, meters.flow[channel]]
+        drawn = (self._slopes[lines] @ moved[self._slots[lines]])[each, at_bus].reshape(len(lines), 2, -1, 2)
+        drawn[each[:, 0], :, each[:, 0]] += self._slopes[lines][each[:, :, None], at_bus[:, :, None], at_bus[:, None]]
+        # Then the angle and the voltage at which the half's lines draw nothing between them.
+        stiffness = np.einsum("hm,hl,milj->hij", 1.0 * halves, 1.0 * halves, drawn)
+        per_unit = -np.einsum("hji,hl,ljc->hic", np.linalg.pinv(stiffness), 1.0 * halves, patterns, optimize=True)
+        carried = halves @ self.flows[lines][each, at_bus]
+        whole = np.einsum("hi,hic->hc", carried, per_unit)
+        return np.concatenate([whole[:, None], per_unit], axis=1), carried
+
     def flow_patterns(self, lines: IntArray) -> FloatArray:
         """Rows for a change in each line's P, and in its Q, by as much as the line carries."""
         patterns, carried = self.line_patterns(lines)
