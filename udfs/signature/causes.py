@@ -24,7 +24,7 @@ _SENSORS, _SUBSTATIONS = 0.1, 0.04
 _SPLITS = 0.04
 _TAPS, _SET_POINTS = 0.3, 0.05
 # Of another line's prior. A spur looks like the unit or the load behind it, and these trip more often.
-_SPUR = 0.1
+SPUR = 0.1
 # Of a loss's prior: the return from one that was too faint to see, or began before the data.
 _LINE_RETURNS, _POWER_RETURNS = 0.2, 0.05
 _PARTIAL = 0.25  # Of a loss's prior: that only one of the bus's units or feeders went.
@@ -147,7 +147,7 @@ class Causes:
             prior = self._chance * _CLOSINGS / max((~network.in_service).sum(), 10)
             yield self._switching(CLOSING, prior, (line,), whole, _SIZE_ERROR)
             return
-        prior = each * _LINES * (_SPUR if network.bridges[line] else 1)
+        prior = each * _LINES * (SPUR if network.bridges[line] else 1)
         opening = self._switching(OPENING, prior, (line,), whole, _SIZE_ERROR)
         if line not in self._flowing:
             yield opening
@@ -247,11 +247,17 @@ class Causes:
     def _splits(self, bus: int) -> Iterator[Cause]:
         """The few ways of splitting a bus that fit best. One can look very like the opening of one of its lines."""
         network, floor = self._network, 0.05 * self._response.usual_flow
-        lines = np.array([line for line in network.branches_at([bus]).tolist() if network.in_service[line]], int)
+        lines = np.array(
+            [line for line in network.branches_at([bus]).tolist() if network.in_service[line]], int
+        )
         ways = (way for size in range(2, len(lines) - 1) for way in combinations(range(len(lines)), size))
         # A half that has only spurs would be cut off, and that is a loss of load or generation.
         halves = [np.isin(np.arange(len(lines)), way) for way in islice(ways, _MOST_SPLITS)]
-        halves = [half for half in halves if not (network.bridges[lines[half]].all() or network.bridges[lines[~half]].all())]
+        halves = [
+            half
+            for half in halves
+            if not (network.bridges[lines[half]].all() or network.bridges[lines[~half]].all())
+        ]
         if not halves:
             return
         patterns, carried = self._response.split_patterns(bus, lines, np.array(halves))

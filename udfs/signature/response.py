@@ -98,10 +98,14 @@ class Response:
         row, channel = np.nonzero(lines[:, None] == meters.branch)
         patterns[row, :, channel] += pushed[row, :, meters.flow[channel]]
         drawn = (self._slopes[lines] @ moved[self._slots[lines]])[each, at_bus].reshape(len(lines), 2, -1, 2)
-        drawn[each[:, 0], :, each[:, 0]] += self._slopes[lines][each[:, :, None], at_bus[:, :, None], at_bus[:, None]]
+        drawn[each[:, 0], :, each[:, 0]] += self._slopes[lines][
+            each[:, :, None], at_bus[:, :, None], at_bus[:, None]
+        ]
         # Then the angle and the voltage at which the half's lines draw nothing between them.
         stiffness = np.einsum("hm,hl,milj->hij", 1.0 * halves, 1.0 * halves, drawn)
-        per_unit = -np.einsum("hji,hl,ljc->hic", np.linalg.pinv(stiffness), 1.0 * halves, patterns, optimize=True)
+        per_unit = -np.einsum(
+            "hji,hl,ljc->hic", np.linalg.pinv(stiffness), 1.0 * halves, patterns, optimize=True
+        )
         carried = halves @ self.flows[lines][each, at_bus]
         whole = np.einsum("hi,hic->hc", carried, per_unit)
         return np.concatenate([whole[:, None], per_unit], axis=1), carried

@@ -14,6 +14,7 @@ from scipy import linalg
 from ..arrays import FloatArray, IntArray
 from ..stats.evidence import log_factor
 from .baseline import Baseline, Grids
+from .causes import SPUR
 from .noise import Noise, excess_variance, fill_in, whitener
 
 LINE, BUS, TERMINAL = range(3)
@@ -169,9 +170,12 @@ def _places(baseline: Baseline) -> Places:
     strength = np.concatenate([(patterns**2 @ weights).sum(axis=1) for _, _, patterns in batches])
     is_kept = (strength >= np.sort(strength)[-_MOST_PLACES:][0]) | (kind == TERMINAL)
     masks = np.split(is_kept, np.cumsum([len(numbers) for _, numbers, _ in batches]))
+    number = np.concatenate([numbers for _, numbers, _ in batches])
+    shares = np.ones(len(kind))
+    shares[kind == LINE] = np.where(network.bridges, SPUR, 1)
     return Places(
         kind[is_kept],
-        np.concatenate([numbers for _, numbers, _ in batches])[is_kept],
+        number[is_kept],
         np.concatenate([patterns[mask] for (_, _, patterns), mask in zip(batches, masks, strict=False)]),
-        np.log(_KIND_PRIORS / np.bincount(kind))[kind[is_kept]],
+        np.log(shares * (_KIND_PRIORS / np.bincount(kind, shares))[kind])[is_kept],
     )

@@ -81,9 +81,9 @@ class Tracker:
             return Outcome(-score, [], [] if kind == "bad_data" else earlier)
         if kind == "reactive_step" and abs(found[0].causes[0].power or 0) < _SMALLEST_BANK_MVAR:
             return Outcome(min(score, 0.0), [], [])
-        # A held value catches up by about a deadband at a time, which is no fault of its sensor.
+        # A held value catches up by about a deadband at a time, which is no fault of its sensor or of the grid.
         deadband_mw = np.median(step.reporting.deadband[response.meters.is_power]) * response.network.base_mva
-        if kind == "bad_data" and found[0].largest_mw < 2 * deadband_mw:
+        if kind in ("bad_data", "disturbance") and found[0].largest_mw < 2 * deadband_mw:
             return Outcome(min(score, 0.0), [], [])
         if kind == "disturbance":
             score, found[0].ended_us = score - _UNEXPLAINED_MARGIN, step.started_us
