@@ -47,7 +47,7 @@ def test_each_is_explained_documented_and_runs_on_an_empty_warehouse(house):
 
 def test_latest_events(answer):
     found = answer("latest_events")
-    assert set(found["kind"]) == {"line_outage", "bad_data", "fault", "disturbance", "meter"}
+    assert set(found["kind"]) == {"line_outage", "bad_data", "fault", "disturbance", "meter", "oscillation"}
     assert found["severity"].unique(maintain_order=True).to_list() == ["high", "medium", "low"]
     assert not found["summary"].str.contains("2026-03-21").any()
 
@@ -187,5 +187,5 @@ def test_line_outages_show_verdicts(demo_house, house):
         house, "select event_id, branch_id from events where kind = 'line_outage' limit 1"
     )
     verdict(house, event_id, "confirmed", branch_id="1")
-    judged = [(row[1], *row[-2:]) for row in rows(house, examples()["line_outages"]) if row[-2]]
+    judged = [(row[1], *row[7:9]) for row in rows(house, examples()["line_outages"]) if row[7]]
     assert judged == [(line, "confirmed", "1")]

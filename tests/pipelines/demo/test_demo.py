@@ -36,7 +36,9 @@ def test_the_report_shows_what_was_planted_with_its_evidence(demo_house):
     (attack,) = (row for row in planted(demo_house, "feeder/labels.csv") if row["kind"] == "disturbance")
     meters = [row for row in planted(demo_house, "meters/*/truth.csv") if row["kind"] == "recurring"]
     outages = [
-        count(f"(branch {n})</figcaption>", "suspected line", '<g class="witness">', "Candidate")
+        count(
+            f"(branch {n}), not to scale</figcaption>", "suspected line", '<g class="witness">', "Candidate"
+        )
         for n in lines
     ]
     assert outages == [1] * 4

@@ -61,6 +61,20 @@ def test_a_closing_is_close_to_pypowers(network, baseline, line):
     assert off_by(patterns[0, 0], pypower_flows() - pypower_flows("branch", line, 10, 0)) < 0.12
 
 
+@pytest.mark.parametrize("moved", [(0, 2), (1, 3), (2, 4, 5)])
+def test_a_bus_split_is_close_to_pypowers(network, baseline, moved):
+    bus, case = 5, pypower_case(matpower_case("case30"))
+    lines = network.branches_at([bus])
+    case["bus"] = np.vstack([case["bus"], [31, 1, 0, 0, 0, 0, *case["bus"][bus, 6:]]])
+    for line in lines[list(moved)]:
+        case["branch"][line, int(network.to_bus[line] == bus)] = 31
+    step = (
+        runpf(case, ppoption(VERBOSE=0, OUT_ALL=0))[0]["branch"][::2, 15:17].ravel() / 100 - pypower_flows()
+    )
+    patterns, _ = baseline.response.split_patterns(bus, lines, np.isin(np.arange(len(lines)), moved)[None])
+    assert off_by(patterns[0, 0], step) < 0.1  # Half of the error in size that a cause is allowed.
+
+
 def test_reactive_injections_and_set_points_are_pypowers(baseline):
     (_, per_q), (_, per_volt) = baseline.response.bus_patterns(np.array([6, 1]))
     assert off_by(0.01 * per_q, pypower_flows("bus", 6, 3, 9.9) - pypower_flows()) < 0.01

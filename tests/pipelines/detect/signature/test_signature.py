@@ -12,6 +12,8 @@ from gridhouse.pipelines.detect import detect
 from gridhouse.pipelines.ingest import ingest
 from gridhouse.pipelines.simulate.pmu import simulate_pmu
 
+pytestmark = pytest.mark.xdist_group("signature")  # So that its warehouses are built once.
+
 BUSY = {
     "outages": 6,
     "double_outages": 1,
