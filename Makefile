@@ -8,7 +8,9 @@ DEV_INSTALLED := .venv/.dev-installed
 demo: $(INSTALLED)
 	$(BIN)/gridhouse demo
 
+# Many tests start the command afresh, and Python may have been told not to cache its bytecode.
 test: $(DEV_INSTALLED)
+	$(BIN)/python -m compileall -q api cli compat pipelines udfs warehouse
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
 lint: $(DEV_INSTALLED)
