@@ -56,4 +56,4 @@ def evaluate(
     if as_json:
         print(json.dumps([asdict(row) for row in found], indent=2))
     else:
-        print_columns([field.name for field in columns], map(astuple, found))
+        print_columns([field.name for field in columns], (astuple(row) for row in found))

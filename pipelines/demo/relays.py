@@ -1,6 +1,7 @@
 """The demo's relay records: the fault that took out one of the grid's lines, as both its ends saw it."""
 
 import csv
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from pathlib import Path
 
@@ -48,7 +49,7 @@ def add(warehouse: Path, inputs: Path) -> None:
     ingest(warehouse, "labels", _written(inputs / "labels.csv", labels))
 
 
-def _written(path: Path, rows: list[dict[str, object]]) -> Path:
+def _written(path: Path, rows: Sequence[Mapping[str, object]]) -> Path:
     with path.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file).writerows([rows[0], *(row.values() for row in rows)])
     return path

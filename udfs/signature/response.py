@@ -249,7 +249,8 @@ class Response:
         angles = dc.operating_angles(0.0) + dc.angles(self.injection.real)
         drop = angles[network.from_bus] - angles[network.to_bus] - np.angle(network.tap)
         slopes = network.susceptance[:, None, None] * np.outer(_THROUGH[0], _THROUGH[0])
-        return np.outer(np.real(network.susceptance * drop), _THROUGH[0]), slopes
+        flows: FloatArray = np.real(network.susceptance * drop)
+        return flows[:, None] * _THROUGH[0], slopes
 
 
 def _sparse_rows(values: FloatArray, columns: IntArray, width: int) -> sparse.csr_array:
