@@ -16,8 +16,9 @@ with ends as (
         coalesce(far.short_name, 'bus ' || far.bus_id) as to_name,
         [near.base_kv, far.base_kv] as levels_kv
     from grid_branches as branch
-    join bus_names as near on near.model_id = branch.model_id and near.bus_id = branch.from_bus_id
-    join bus_names as far on far.model_id = branch.model_id and far.bus_id = branch.to_bus_id
+    -- Both ends always exist. With inner joins, the planner would first pair every bus with every other.
+    left join bus_names as near on near.model_id = branch.model_id and near.bus_id = branch.from_bus_id
+    left join bus_names as far on far.model_id = branch.model_id and far.bus_id = branch.to_bus_id
     left join aliases as alias
         on alias.element = 'branch'
         and alias.element_id = branch.branch_id
