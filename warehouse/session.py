@@ -39,7 +39,7 @@ def open_session(snapshot: Snapshot, for_query: str | None = None, functions: bo
     items = model.in_creation_order(names, functions)
     if any(model.is_function(item) for item in items):
         _register_functions(db, snapshot)
-    SqlObjects(db, snapshot, comments=functions and not narrow).create(items)
+    SqlObjects(db, snapshot, comments=functions and not narrow, python=functions).create(items)
     return db
 
 

@@ -22,10 +22,15 @@ def names_in(query: str) -> list[str]:
 
 
 class SqlObjects:
-    """What one connection holds of a snapshot. With `comments`, each object carries its meaning."""
+    """What one connection holds of a snapshot.
 
-    def __init__(self, db: Connection, snapshot: Snapshot, comments: bool = False) -> None:
-        self._db, self._snapshot, self._comments = db, snapshot, comments
+    With `comments`, each object carries its meaning. With `python`, it may rest on functions of this process.
+    """
+
+    def __init__(
+        self, db: Connection, snapshot: Snapshot, comments: bool = False, python: bool = False
+    ) -> None:
+        self._db, self._snapshot, self._comments, self._python = db, snapshot, comments, python
         self._created: dict[str, Period] = {}  # For a table, the period that its view covers.
         self.damaged_tables: set[str] = set()
         db.execute(f"create or replace macro warehouse_timezone() as {literal(snapshot.warehouse.timezone)}")
@@ -51,6 +56,11 @@ class SqlObjects:
     def _create(self, item: model.Table | model.Definition, period: Period) -> None:
         if isinstance(item, model.Table):
             self._db.execute(f"create or replace view {item.name} as {self._rows(item, period)}")
+        elif item.name == "terminal_days" and self._python:
+            from .terminal_days import create_quick_macro  # Slow to import.
+
+            self.create(model.in_creation_order(["faulted_buses"]))
+            create_quick_macro(self._db, self._snapshot)
         else:
             self._db.execute(item.statement)
         if self._comments:

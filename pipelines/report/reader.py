@@ -55,7 +55,7 @@ class Reader:
         self.snapshot = snapshot
         self.timezone = snapshot.warehouse.timezone
         self.db = bare_connection(self.timezone)
-        self._objects = SqlObjects(self.db, snapshot)
+        self._objects = SqlObjects(self.db, snapshot, python=True)
         self._kept: set[str] = set()
 
     def ask(self, name: str, within: Period | None = None, **values: Any) -> Answer:

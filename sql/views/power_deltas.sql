@@ -1,11 +1,14 @@
 -- One row: a terminal's change in power since its previous reading.
--- The change is NULL across a gap, and into and out of a dropout or a stale value.
+-- The change is NULL across a gap, and into and out of a dropout, a faulted bus's zeros or a stale value.
 -- `resolution_mw` is the smallest change that its meter is taken to resolve.
 -- For a terminal that reports by exception, that is at least its last digit.
 create view power_deltas as
 with trusted as (
     select
-        * replace (if(is_dropout or is_stale, null, p_mw) as p_mw, if(is_dropout or is_stale, null, q_mvar) as q_mvar)
+        * replace (
+            if(is_dropout or is_faulted or is_stale, null, p_mw) as p_mw,
+            if(is_dropout or is_faulted or is_stale, null, q_mvar) as q_mvar
+        )
     from reading_flags
     where p_mw is not null or q_mvar is not null
 )

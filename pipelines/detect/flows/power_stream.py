@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
 from ....udfs.arrays import BoolArray, FloatArray, IntArray
-from ....udfs.flows.power_changes import PowerBatch, by_sensor, dropouts
+from ....udfs.flows.power_changes import PowerBatch, by_sensor
+from ....udfs.quality.rules import dropouts
 from ....warehouse.connection import Connection
 from ....warehouse.period import Period
 from ....warehouse.slices import slices_backwards, time_slices

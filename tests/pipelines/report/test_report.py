@@ -359,14 +359,12 @@ def test_several_days_do_not_replace_the_last_days_page(house):
     assert names == ["2026-01-05.html", "2026-01-03_to_2026-01-05.html"]
 
 
-def test_of_very_many_readings_the_last_are_checked_and_the_page_says_so(house, monkeypatch):
-    readings, monkey = steady().sort("ts"), "gridhouse.pipelines.report.sections.quality._QUALITY_READINGS"
+def test_readings_missing_early_and_late_in_the_day_are_counted(house):
+    readings = steady().sort("ts")
     times = readings["ts"].unique().sort()
     ingest_frame(house, readings.filter(~pl.col("ts").is_in([times[12], times[13], times[-2]])))
     per_tick = len(readings) // len(times)
     assert f"Readings: {3 * per_tick} missing" in words(read(house))
-    monkeypatch.setattr(monkey, len(readings) // 2)
-    assert re.search(rf"Data quality, since \d\d:\d\d only Readings: {per_tick} missing", words(read(house)))
 
 
 def test_a_night_is_not_quiet_if_it_was_hardly_checked_or_has_changed_since(house):

@@ -90,3 +90,8 @@ def test_a_bus_at_zero_is_faulted_only_while_another_sags(house):
     assert rows(house, "select kind, sensor_id, started_at, event_count from incidents") == [
         ("fault", "1", START + timedelta(seconds=10), 2)
     ]
+    flagged = "select min(ts) filter (is_faulted), min(ts) filter (is_dropout), count_if(is_dropout) from reading_flags"
+    assert rows(house, flagged) == [
+        (START + timedelta(seconds=10), START + timedelta(seconds=20), dropout.sum())
+    ]
+    assert rows(house, "select sum(dropout_readings) from data_quality") == [(dropout.sum(),)]

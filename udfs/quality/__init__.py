@@ -1,0 +1,1 @@
+"""What is wrong with readings: gaps, stale values and dropouts."""
