@@ -1,5 +1,6 @@
 """Sags, swells, interruptions, and excursions of frequency and ROCOF. The rules are in sql/steps/detect."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
@@ -29,7 +30,7 @@ _WITHOUT_NOMINAL = """
 def detect(run: Run, period: Period, settings: Settings) -> None:
     period = Period(period.start and _whole_second(period.start), period.end)
     chunks = shared_out(_slices(run, period), run.scheduler)
-    tasks = [(Period(chunk[0].start, chunk[-1].end), settings) for chunk in chunks]
+    tasks = [(chunk, settings) for chunk in chunks]
     staged = [files for slices in on_workers(run, _stage_checks, tasks, run.scheduler) for files in slices]
     for table in ("tick_scores", "limit_excursions", "grid_frequency"):
         run.delete(table, _OWN if table == "tick_scores" else "true", period=period)
@@ -53,8 +54,9 @@ def _slices(run: Run, period: Period) -> list[Period]:
     return [Period(*ends) for ends in pairwise([period.start, *cuts, period.end])] if slices else []
 
 
-def _stage_checks(run: Run, period: Period, settings: Settings) -> list[dict[str, DataFile]]:
+def _stage_checks(run: Run, slices: Sequence[Period], settings: Settings) -> list[dict[str, DataFile]]:
     """Each slice's rows, by table."""
+    period = Period(slices[0].start, slices[-1].end)
     if settings.reference == "nominal" and not settings.nominal_kv:
         look_at(run, "_readings", run.snapshot.scan("readings", period))
         sensor = fetch_value(run.db, _WITHOUT_NOMINAL)
@@ -64,7 +66,7 @@ def _stage_checks(run: Run, period: Period, settings: Settings) -> list[dict[str
         )
     look_at_minutes(run, period)
     keep(run, "_all_references", model.step("detect/voltage_references"), settings)
-    return [_stage_slice(run, part, settings) for part in track(_slices(run, period), "Checking limits")]
+    return [_stage_slice(run, part, settings) for part in track(slices, "Checking limits")]
 
 
 def _stage_slice(run: Run, part: Period, settings: Settings) -> dict[str, DataFile]:

@@ -8,25 +8,37 @@ with beyond as (
     group by ts
 ),
 
-nearness as (
+measures as (
     select
         ts,
         sensor_id,
-        (1 - nullif(share, 0)) / (1 - $sag_pu) as sag,
-        (nullif(share, 0) - 1) / ($swell_pu - 1) as swell,
-        if(share < 0.5, null, abs(frequency_hz - nominal_hz) / $frequency_hz) as frequency,
-        if(share < 0.5 or frequency_hz is not null, null, abs(rocof_hz_per_s) / $rocof_hz_per_s) as rocof
+        nullif(share, 0) as live_share,
+        if(share < 0.5, null, abs(frequency_hz - nominal_hz)) as off_hz,
+        if(frequency_hz is not null or share < 0.5, null, abs(rocof_hz_per_s)) as rocof
     from _shares
 ),
 
 within as (
     select
         ts,
-        [max(sag), max(swell), max(frequency), max(rocof)] as scores,
+        [
+            (1 - min(live_share)) / (1 - $sag_pu),
+            (max(live_share) - 1) / ($swell_pu - 1),
+            max(off_hz) / $frequency_hz,
+            max(rocof) / $rocof_hz_per_s
+        ] as scores,
         list_max(scores) as score,
         -- The hash settles ties alike in every run, far faster than comparing names would.
-        arg_max(sensor_id, greatest(sag, swell, frequency, rocof) + (hash(sensor_id) >> 44) * 1e-15) as sensor_id
-    from nearness
+        arg_max(
+            sensor_id,
+            greatest(
+                (1 - live_share) * (1 / (1 - $sag_pu)),
+                (live_share - 1) * (1 / ($swell_pu - 1)),
+                off_hz * (1 / $frequency_hz),
+                rocof * (1 / $rocof_hz_per_s)
+            ) + (hash(sensor_id) >> 44) * 1e-15
+        ) as sensor_id
+    from measures
     group by ts
 )
 
