@@ -18,6 +18,7 @@ from .measuring import best_time, print_table
 from .trials import pmu_rows, scratch_house
 
 FIRST, TERMINALS, STEP_S = date(2026, 1, 5), 60, 10
+FEW, MANY = 6, 48  # Nights of history. Five more are timed after each.
 NIGHT_ROWS = TERMINALS * 86_400 // STEP_S
 _DAY = "ts >= '2026-01-10' and ts < '2026-01-11'"
 _QUERIES = {
@@ -33,21 +34,26 @@ def main() -> None:
     with scratch_house() as house:
         config = _with_inbox(house)
         seconds, reads = [], []
-        for night in range(105):
+        for night in range(MANY + 5):
             rows = pmu_rows(NIGHT_ROWS, TERMINALS, STEP_S, night * NIGHT_ROWS)
             duckdb.execute(f"copy ({rows}) to '{house.parent}/in/{night}.csv'")
             began = time.perf_counter()
             assert nightly(house, FIRST + timedelta(night), config).exit_code == 0
             seconds.append(time.perf_counter() - began)
-            if night in (9, 99):
+            if night + 1 in (FEW, MANY):
                 reads.append([_cost_of(house, query) for query in _QUERIES.values()])
-        early, late = (median(seconds[first : first + 5]) for first in (10, 100))
+        early, late = (median(seconds[first : first + 5]) for first in (FEW, MANY))
         print_table(
-            [f"`nightly` with {NIGHT_ROWS:,} readings a night", "On 10 nights", "On 100 nights", "Ratio"],
+            [
+                f"`nightly` with {NIGHT_ROWS:,} readings a night",
+                f"On {FEW} nights",
+                f"On {MANY} nights",
+                "Ratio",
+            ],
             [["Median of five, s", early, late, late / early]],
         )
         print_table(
-            ["One sensor's day", "On 10 nights, s", "MB read", "On 100 nights, s", "MB read"],
+            ["One sensor's day", f"On {FEW} nights, s", "MB read", f"On {MANY} nights, s", "MB read"],
             ([name, *few, *many] for name, few, many in zip(_QUERIES, *reads, strict=True)),
         )
         starting(house)
@@ -75,14 +81,14 @@ def watching() -> None:
     seconds, rows = [], TERMINALS * 300
     with scratch_house() as house:
         config = _with_inbox(house)
-        for batch in range(60):
+        for batch in range(35):
             duckdb.execute(
                 f"copy ({pmu_rows(rows, TERMINALS, first=batch * rows)}) to '{house.parent}/in/{batch}.csv'"
             )
             seconds.append(best_time(lambda: watch(house, id, config=config, once=True), 1))
     print_table(
-        [f"`watch` with {rows:,} readings a batch", "After 5 batches", "After 55"],
-        [["Median of five, s", *(median(seconds[first : first + 5]) for first in (5, 55))]],
+        [f"`watch` with {rows:,} readings a batch", "After 5 batches", "After 30"],
+        [["Median of five, s", *(median(seconds[first : first + 5]) for first in (5, 30))]],
     )
 
 

@@ -12,7 +12,8 @@ from gridhouse.warehouse.connection import fetch_value
 from .measuring import Cost, in_own_process, print_table
 from .trials import pmu_rows
 
-COMPARED, SMALL, LARGE = 20_000_000, 10_000_000, 100_000_000
+SMALL, LARGE = 10_000_000, 100_000_000
+FOR_VIEWS = 2_000_000  # The SQL views take seconds for each million.
 _JOBS = """
 import duckdb
 from gridhouse.pipelines.detect import detect, gridwatch
@@ -27,9 +28,21 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         our_costs(folder, 10_000)  # Compiles the kernels, if they are not cached.
-        against_duckdb(folder)
+        by_views = against_views(folder)
+        small = our_costs(folder, SMALL)
+        bare = bare_copy(folder)
+        print_table(
+            ["Job", "Gridhouse, s", "Peer", "Peer, s", "Speed ratio"],
+            (
+                [job, ours.seconds, name, peer.seconds, peer.seconds / ours.seconds]
+                for job, name, ours, peer in (
+                    ("ingest readings, 10 million", "DuckDB's bare COPY", small[0], bare),
+                    ("detect gridwatch, 2 million", "The SQL views", *by_views),
+                )
+            ),
+        )
         phasors(folder)
-        small, large = our_costs(folder, SMALL), our_costs(folder, LARGE)
+        large = our_costs(folder, LARGE)
     print_table(
         ["Job", "10 million, s", "100 million, s", "Ratio", "10 million, MB", "100 million, MB", "Ratio"],
         (
@@ -56,6 +69,7 @@ def phasors(folder: Path) -> None:
         "ingest readings, from Parquet": f"ingest({house!r}, 'readings', {source!r})",
         "detect limits": f"detect({house!r}, 'limits')",
         "detect limits, the last 2 s": f"detect({house!r}, 'limits', start='2026-01-05T00:09:13')",
+        "data_quality": f"connect({house!r}, 'data_quality').execute('from data_quality').fetchall()",
         "report": f"report({house!r})",
     }
     costs = {name: in_own_process(work, _JOBS) for name, work in jobs.items()}
@@ -67,10 +81,14 @@ def phasors(folder: Path) -> None:
     print(f"Stored: {stored / SMALL:.1f} bytes a reading.\n")
 
 
-def against_duckdb(folder: Path) -> None:
-    loading, scoring = our_costs(folder, COMPARED)
+def bare_copy(folder: Path) -> Cost:
     copy = f"copy (from '{folder}/readings.csv') to '{folder}/bare.parquet'"
-    bare = in_own_process(f"duckdb.execute({copy!r})", _JOBS)
+    return in_own_process(f"duckdb.execute({copy!r})", _JOBS)
+
+
+def against_views(folder: Path) -> tuple[Cost, Cost]:
+    """GridWatch's cost, and that of the views that define it. They must give the same scores."""
+    _, scoring = our_costs(folder, FOR_VIEWS)
     copy = f"copy ({_FROM_VIEWS}) to '{folder}/views.parquet'"
     views = in_own_process(f"connect('{folder}/house').execute({copy!r})", _JOBS)
     different = f"""
@@ -78,13 +96,4 @@ def against_duckdb(folder: Path) -> None:
         where (ours.score is null) <> (views.score is null) or abs(ours.score / views.score - 1) > 1e-6
     """
     assert fetch_value(connect(folder / "house"), different) == 0
-    print_table(
-        ["20 million readings", "Gridhouse, s", "Peer", "Peer, s", "Speed ratio"],
-        [
-            [job, ours.seconds, name, peer.seconds, peer.seconds / ours.seconds]
-            for job, ours, name, peer in (
-                ("ingest readings", loading, "DuckDB's bare COPY", bare),
-                ("detect gridwatch", scoring, "The SQL views", views),
-            )
-        ],
-    )
+    return scoring, views
