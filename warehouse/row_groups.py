@@ -9,7 +9,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..udfs.arrays import BoolArray, FloatArray, IntArray
 from .data_files import DataFile
 
 _TEXTS = ["sensor_id", "terminal", "branch_id", "phase"]
@@ -67,8 +66,9 @@ def _row_groups(file: DataFile) -> Iterator[RowGroup]:
         group = footer.row_group(number)
         times, sensors = group.column(ts).statistics, group.column(sensor).statistics
         if group.num_rows:
-            has_names = sensors is not None and sensors.has_min_max  # A very long name has no statistics.
-            names = (sensors.min_raw, sensors.max_raw) if has_names else (b"", _LAST_TEXT)
+            names = (b"", _LAST_TEXT)
+            if sensors is not None and sensors.has_min_max:  # A very long name has no statistics.
+                names = (sensors.min_raw, sensors.max_raw)
             yield RowGroup(file.path, footer, number, group.num_rows, times.min_raw, times.max_raw, *names)
 
 
@@ -86,41 +86,3 @@ def _by_sensors(groups: list[RowGroup]) -> list[list[RowGroup]]:
 
 def _whole(column: pa.ChunkedArray) -> pa.Array:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
-
-
-# Arrow's own conversions import pandas if it is installed, which takes as long as reading millions of rows.
-
-
-def integers(array: pa.Array) -> IntArray:
-    """Of an array of integers or times, with no NULL."""
-    width = array.type.byte_width
-    return np.frombuffer(array.buffers()[1], f"i{width}", len(array), array.offset * width)
-
-
-def is_valid(array: pa.Array) -> BoolArray:
-    if array.null_count in (0, len(array)):
-        return np.full(len(array), not array.null_count)
-    bits = np.unpackbits(np.frombuffer(array.buffers()[0], np.uint8), bitorder="little")
-    return bits[array.offset : array.offset + len(array)].view(np.bool_)
-
-
-def floats(array: pa.Array) -> FloatArray:
-    """NULL becomes NaN."""
-    if array.null_count == len(array):
-        return np.full(len(array), np.nan)
-    values = np.frombuffer(array.buffers()[1], np.float64, len(array), array.offset * 8)
-    return np.where(is_valid(array), values, np.nan) if array.null_count else values
-
-
-def from_integers(values: IntArray) -> pa.Array:
-    kind = pa.from_numpy_dtype(values.dtype)
-    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(np.ascontiguousarray(values))])
-
-
-def from_texts(texts: Sequence[str], chosen: IntArray) -> pa.Array:
-    """The texts at those indexes."""
-    encoded = [text.encode() for text in texts]
-    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
-    distinct = pa.Array.from_buffers(pa.string(), len(texts), buffers)
-    return pa.DictionaryArray.from_arrays(from_integers(chosen.astype(np.int32)), distinct)

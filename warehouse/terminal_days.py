@@ -17,17 +17,18 @@ from ..udfs.quality.counts import DayCounts, added_up, day_counts
 from ..udfs.quality.flags import FlawFinder, Series, fingerprints, series_order
 from ..udfs.quality.rules import dropouts
 from . import model
+from .arrow_arrays import floats, from_integers, from_texts, integers, is_valid
 from .connection import Connection, bare_connection
 from .errors import Damaged, GridhouseError
 from .period import Period, from_microseconds, to_microseconds
-from .row_groups import Piece, RowGroup, floats, from_integers, from_texts, integers, is_valid, pieces
+from .row_groups import Piece, RowGroup, pieces
 from .snapshot import Snapshot
 
 _PIECE_ROWS = 750_000  # Readings that a thread sorts at a time, which bounds memory.
 _PARTS_HELD = 100  # Pieces whose counts wait to be added up.
 _QUARTER_HOUR_US = 900_000_000  # Every time zone's days begin on a quarter of an hour.
 _EARLIEST_US = to_microseconds(datetime(1990, 1, 1, tzinfo=UTC))
-_DATED_US = [to_microseconds(end.replace(tzinfo=UTC)) for end in (datetime.min, datetime.max)]
+_FIRST_US, _LAST_US = (to_microseconds(end.replace(tzinfo=UTC)) for end in (datetime.min, datetime.max))
 _WITHOUT_POWER = ("v_pu", "v_kv", "v_angle_deg", "i_pu", "i_a", "frequency_hz", "rocof_hz_per_s")
 _COUNTS = DayCounts._fields[2:]
 
@@ -80,7 +81,9 @@ class _Pass:
         self._numbering = threading.Lock()
 
     def over(self, start_us: int, end_us: int) -> pa.StructArray:
-        period = Period(*(from_microseconds(np.clip(end, *_DATED_US)) for end in (start_us, end_us)))
+        period = Period(
+            *(from_microseconds(min(max(end, _FIRST_US), _LAST_US)) for end in (start_us, end_us))
+        )
         work = pieces(self._snapshot.files("readings", period), start_us, end_us, _PIECE_ROWS)
         keep_freed_memory()
         finder, parts = FlawFinder(), []

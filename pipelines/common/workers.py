@@ -29,6 +29,10 @@ _ANSWER_S = 60  # A busy scheduler answers in well under this.
 _POLL_S = 2  # How often a waiting job checks that the cluster still has a worker.
 
 
+class ClusterError(GridhouseError):
+    """The cluster failed while it read a file. That ends the job, and is no fault of the file."""
+
+
 def on_workers(
     run: Run, work: Callable[..., _Result], tasks: Tasks, scheduler: str | None
 ) -> Iterator[_Result]:

@@ -19,7 +19,7 @@ from ..common.progress import following, warn
 from ..common.settings import build_settings
 from ..common.tabular import Staged
 from ..common.tabular.source import TEXT_COPY
-from ..common.workers import on_workers
+from ..common.workers import ClusterError, on_workers
 from .files import file_digest, file_stamp, find_files
 from .kinds import KINDS, Finishes, Stages, kind_module
 from .loads import KnownFile, earlier_loads, in_words, loading, next_load_id, take_back, to_replace
@@ -27,6 +27,7 @@ from .loads import KnownFile, earlier_loads, in_words, loading, next_load_id, ta
 __all__ = ["KINDS", "Ingested", "ingest", "kind_module", "trial_run"]
 
 _Result = TypeVar("_Result")
+_SPLIT_BYTES = 64_000_000  # One machine reads a smaller file in about a second.
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,8 @@ class _Load:
         try:
             with run.savepoint():
                 return step()
+        except ClusterError:
+            raise
         except GridhouseError as refusal:
             return refusal
         except Exception as error:
@@ -170,17 +173,29 @@ def _is_due(digest: str, earlier: list[KnownFile]) -> bool:
     return states != {"loaded"}
 
 
-def _staged(run: Run, load: _Load, paths: list[Path]) -> Iterable[tuple[Any, list[str]]]:
+def _staged(run: Run, load: _Load, paths: list[Path]) -> Iterator[tuple[Any, list[str]]]:
     """For each file, what the kind's `stage` gave or its refusal, and the notes on the file."""
     if not isinstance(kind_module(load.kind), Stages):
-        return ((None, []) for _ in paths)
+        yield from ((None, []) for _ in paths)
+        return
     if run.scheduler:  # A worker has another working folder.
         named = {
             name: value.resolve() for name, value in vars(load.settings).items() if isinstance(value, Path)
         }
         load = with_fields(load, settings=with_fields(load.settings, **named))
         paths = [path.resolve() for path in paths]
-    return on_workers(run, _stage, [(load, path) for path in paths], run.scheduler)
+    large = _file_to_split(paths) if run.scheduler else None
+    others = on_workers(run, _stage, [(load, path) for path in paths if path != large], run.scheduler)
+    for path in paths:
+        yield _stage(run, load, path) if path == large else next(others)
+    next(others, None)  # Lets go of the cluster.
+
+
+def _file_to_split(paths: list[Path]) -> Path | None:
+    """One that is most of the work would leave workers idle. It is staged here, by a run that can share it out."""
+    sizes = {path: path.stat().st_size for path in paths}
+    least = max(_SPLIT_BYTES, sum(sizes.values()) / 2)
+    return next((path for path, size in sizes.items() if size > least), None)
 
 
 def _stage(run: Run, load: _Load, path: Path) -> tuple[Any, list[str]]:

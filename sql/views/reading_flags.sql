@@ -84,7 +84,10 @@ select
     step_us,
     usual_step_us,
     step_us > gap_after_us as follows_gap,
-    is_all_zero and coalesce(len([1 for span in spans if ts >= span.started_at and ts < span.ended_at]), 0) = 0 as is_dropout,
+    case
+        when not is_all_zero or spans is null then is_all_zero
+        else len([span for span in spans if ts >= span.started_at and ts < span.ended_at]) = 0
+    end as is_dropout,
     coalesce(last_value(if(freezes or not repeats, freezes, null) ignore nulls) over recent, false) as is_stale,
     by_exception,
     gap_after_us,

@@ -18,6 +18,8 @@ from gridhouse.pipelines.detect.flows import power_stream
 from gridhouse.pipelines.detect.limits import job as limits
 from gridhouse.pipelines.detect.signature import search
 from gridhouse.pipelines.ingest import ingest
+from gridhouse.pipelines.ingest import job as ingest_job
+from gridhouse.pipelines.ingest.readings.forms import blocks
 from gridhouse.pipelines.nightly import nightly
 from gridhouse.pipelines.place import place
 from gridhouse.pipelines.simulate.feeder import Scenario, simulate_feeder
@@ -109,6 +111,45 @@ def test_a_nightly_run_on_the_cluster_equals_the_local_one(cluster, local, twin,
     detect(local, "limits", sag_pu=0.99)
     of_both = "where method in ('gridwatch', 'limits')"
     assert_same(twin, local, "readings", f"tick_scores {of_both}", f"events {of_both}", "limit_excursions")
+
+
+@pytest.fixture
+def to_split(local, monkeypatch):
+    """The same readings, and sizes at which a file of them counts as large."""
+    monkeypatch.setattr(ingest_job, "_SPLIT_BYTES", 1000)
+    monkeypatch.setattr(blocks, "_BLOCK_BYTES", 50_000)
+    return pl.read_parquet(local.with_name("readings.parquet")).sort("ts")
+
+
+def test_one_large_file_is_split_and_equals_a_local_load(cluster, local, twin, to_split):
+    to_split.write_parquet(parquet := twin.with_name("all.parquet"), row_group_size=1000)
+    pl.concat([to_split, to_split[:1]]).write_csv(csv := twin.with_name("all.csv"))
+    before = cluster.tasks_run()
+    ingest(twin, "readings", parquet, scheduler=cluster.address)
+    assert_same(twin, local, "readings")
+    (again,) = ingest(twin, "readings", csv, scheduler=cluster.address)
+    assert again.counts.repeated == again.counts.read == len(to_split) + 1
+    assert rows(twin, "select count(*) from repeated_readings") == [(1,)]
+    assert cluster.tasks_run() - before == 2 * 6
+
+
+def test_a_split_file_is_not_half_loaded(cluster, twin, to_split, monkeypatch):
+    spoiled = to_split[-1:].with_columns(bus_id=pl.lit("9999").cast(to_split["bus_id"].dtype))
+    pl.concat([to_split, spoiled]).write_csv(csv := twin.with_name("all.csv"))
+    with pytest.raises(GridhouseError, match=rf"(?s)line {len(to_split) + 2}.*Nothing was loaded"):
+        ingest(twin, "readings", csv, scheduler=cluster.address)
+    awaited, calls = workers._awaited, []
+
+    def lost_midway(*arguments):
+        calls.append(arguments)
+        if len(calls) == 3:
+            raise GridhouseError("The scheduler stopped answering.")
+        return awaited(*arguments)
+
+    monkeypatch.setattr(workers, "_awaited", lost_midway)
+    with pytest.raises(GridhouseError, match="stopped answering"):  # And the file is not blamed for it.
+        ingest(twin, "readings", csv, scheduler=cluster.address, keep_going=True)
+    assert rows(twin, "select count(*) from readings") == [(0,)]
 
 
 def test_signature_on_the_cluster_equals_the_local_run(cluster, local, twin, monkeypatch):

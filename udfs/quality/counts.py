@@ -25,9 +25,13 @@ class DayCounts(NamedTuple):
     last_us: IntArray
 
 
-_NOT_SUMS = dict.fromkeys(("terminal", "day", "first_us"), np.minimum) | dict.fromkeys(
-    ("longest_gap_us", "last_us"), np.maximum
-)
+_NOT_SUMS = {
+    "terminal": np.minimum,
+    "day": np.minimum,
+    "longest_gap_us": np.maximum,
+    "first_us": np.minimum,
+    "last_us": np.maximum,
+}
 
 
 def day_counts(

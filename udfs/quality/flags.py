@@ -61,7 +61,7 @@ class FlawFinder:
     """Takes stretches in time order, and keeps the last readings of each series, which the next one needs."""
 
     def __init__(self) -> None:
-        self._kept = Series(*(np.empty(0, kind) for kind in (np.int32, np.int64, np.uint64, np.bool_)))
+        self._kept = Series._make(np.empty(0, kind) for kind in (np.int32, np.int64, np.uint64, np.bool_))
 
     def flaws(self, new: Series) -> Flaws:
         places = np.searchsorted(new.number, self._kept.number) + np.arange(len(self._kept.number))

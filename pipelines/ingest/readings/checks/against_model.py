@@ -2,21 +2,22 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .....udfs.grid.network import Network
-from .....udfs.grid.power_flow import AcFlow
-from .....udfs.grid.terminal_checks import Suspect, Terminal, suspects
 from .....warehouse import model
 from .....warehouse.connection import fetch_records
 from .....warehouse.delta import DataFile
-from .....warehouse.grids import StoredGrids
 from .....warehouse.period import to_microseconds
 from .....warehouse.run import Run
 from ....common.grid_names import GridNames
 from ....common.progress import warn
 from ..terminals import Terminal as Wired
+
+if TYPE_CHECKING:  # The grid's numerics are slow to import, and a plain file needs none of them.
+    from .....udfs.grid.network import Network
+    from .....udfs.grid.terminal_checks import Suspect, Terminal
 
 _MOST_NAMED = 20  # Channels that get a warning each. The rest are counted.
 _VOLTAGE_RANGE_PU = (0.75, 1.25)  # Wider than any grid is run at, and narrower than a factor of √3.
@@ -37,8 +38,12 @@ def check_against_model(run: Run, file: str, staged: DataFile, terminals: Iterab
         for measure, source in terminal.sources.items()
         if terminal.bus_id
     }
+    if not tags:
+        return
+    from .....warehouse.grids import StoredGrids
+
     grids, start = StoredGrids(run.db), staged.period.start
-    if not (tags and start and any(state.since_us <= to_microseconds(start) for state in grids.timeline)):
+    if not (start and any(state.since_us <= to_microseconds(start) for state in grids.timeline)):
         return
     state = grids.state_at(to_microseconds(start))
     network, names = grids.network(state), GridNames(run.db, state.model_id)
@@ -75,8 +80,11 @@ def _voltage_doubts(
 
 
 def _flow_doubts(
-    typical: list[dict], tags: Mapping[tuple[str, str, str], str], names: GridNames, network: Network
+    typical: list[dict], tags: Mapping[tuple[str, str, str], str], names: GridNames, network: "Network"
 ) -> Iterator[str]:
+    from .....udfs.grid.power_flow import AcFlow
+    from .....udfs.grid.terminal_checks import suspects
+
     measured: dict[Terminal, float] = {}
     called: dict[Terminal, str] = {}
     for row in typical:
@@ -99,7 +107,7 @@ def _flow_doubts(
             yield f'"{tag}" reads {measured[suspect.terminal]:,.4g} MW {_explained(suspect, names, network)}'
 
 
-def _explained(suspect: Suspect, names: GridNames, network: Network) -> str:
+def _explained(suspect: "Suspect", names: GridNames, network: "Network") -> str:
     def label(branch: int) -> str:
         return names.branch_labels[network.branch_ids[branch]]
 

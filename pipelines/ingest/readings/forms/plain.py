@@ -1,20 +1,23 @@
 """The plain form: one row per terminal and time, with the stored columns' own names."""
 
+import json
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-
-import pyarrow as pa
+from functools import partial
 
 from .....warehouse import GridhouseError
 from .....warehouse.delta import DataFile
-from .....warehouse.quoting import parquet_scan
-from ....common.tabular import TS, Check, Field, TableReader, match_headers
+from .....warehouse.quoting import literal, parquet_scan
+from .....warehouse.run import Run
+from ....common.tabular import TS, Check, Column, Field, TableOptions, TableReader, TextTable, match_headers
 from ....common.tabular.times import has_offsets
 from ..checks.sentinels import is_code, without_sentinels
 from ..places import NO_PHASE, PHASE, PLACES, against_grid, terminal_name
 from ..power import MAGNITUDES, MEASURES, SERIES, base_mva
-from .blocks import STORED_IDS, Ids, NotPlain, stage_blocks
+from .block_values import STORED_IDS, Ids, NotPlain
+from .blocks import stage_blocks
 from .export import CIRCUIT, TERMINAL, Draft, Export
 from .timeline import spread_over_stamps
 
@@ -88,21 +91,33 @@ def _staged(reader: TableReader, ids: str) -> tuple[DataFile, bool]:
 def _in_blocks(reader: TableReader, ids: str) -> tuple[DataFile, bool]:
     run, columns = reader.run, reader.columns
     of_ids = {name: column for name, column in columns.items() if name in STORED_IDS}
-
-    def stored_ids(written: list[Ids]) -> list[Ids]:
-        texts = [pa.array(values, pa.string()) for values in zip(*written, strict=True)]
-        run.db.register("_ids", pa.table(texts, [column.text for column in of_ids.values()]))
-        if (found := replace(reader, columns=of_ids).strictly("from _ids", ids)) is None:
-            raise NotPlain
-        return found
-
+    table = replace(
+        reader.table, numbered=lambda _: ""
+    )  # Which blocks never need, and no worker could be sent.
+    stored_ids = partial(_stored_ids, table, of_ids, reader.options, reader.checks, ids)
     # The text of a time has an offset if the time has a zone. Digits beyond the microsecond would hide that.
     sample = [re.sub(r"\.\d+", "", text) for text in columns["ts"].sample[:1]]
-    staged = stage_blocks(
-        run, reader.table, columns, None if has_offsets(sample) else reader.zone(TS), stored_ids
-    )
+    staged = stage_blocks(run, table, columns, None if has_offsets(sample) else reader.zone(TS), stored_ids)
     reader.note_strict_reading()
     return staged
+
+
+def _stored_ids(
+    table: TextTable,
+    columns: dict[str, Column],
+    options: TableOptions,
+    checks: Sequence[Check],
+    ids: str,
+    run: Run,
+    written: list[Ids],
+) -> list[Ids]:
+    """`run` may be a worker's."""
+    names = [column.text for column in columns.values()]
+    listed = ", ".join(f"cells[{number}] as {name}" for number, name in enumerate(names, 1))
+    rows = f"select {listed} from (select unnest({literal(json.dumps(written))}::json::varchar[][]) as cells)"
+    if (found := TableReader(run, table, FIELDS, columns, options, checks).strictly(rows, ids)) is None:
+        raise NotPlain
+    return found
 
 
 def _derives_power(export: Export, has: set[str]) -> bool:

@@ -84,7 +84,8 @@ def test_both_readers_agree(run, tmp_path_factory, rows, left_out, flaw, zone, i
 )
 def test_a_plain_file_takes_the_quick_way_and_a_repeat_is_seen(run, write, monkeypatch, last, is_distinct):
     lines = ["00:01Z,1,a", "00:01Z,2,a", "00:02Z,1,a", last]
-    path = write("a.csv", "ts,bus_id,phase,p_mw\r\n" + "".join(f"2026-01-05T{line},1\r\n" for line in lines))
+    rows = "".join(f"2026-01-05T{line},1\r\n" for line in lines)
+    path = write("a.csv", f"ts,bus_id,phase,p_mw\r\n{rows}\r\n\r\n")
     monkeypatch.setattr(plain.TableReader, "write", give_up)
     for size in (1, 1000):
         monkeypatch.setattr(blocks, "_BLOCK_BYTES", size)
