@@ -12,7 +12,7 @@ from gridhouse.warehouse.connection import fetch_value
 from .measuring import Cost, in_own_process, print_table
 from .trials import pmu_rows
 
-SMALL, LARGE = 10_000_000, 100_000_000
+COMPARED, SMALL, LARGE = 20_000_000, 10_000_000, 100_000_000
 FOR_VIEWS = 2_000_000  # The SQL views take seconds for each million.
 _JOBS = """
 import duckdb
@@ -29,20 +29,19 @@ def main() -> None:
         folder = Path(name)
         our_costs(folder, 10_000)  # Compiles the kernels, if they are not cached.
         by_views = against_views(folder)
-        small = our_costs(folder, SMALL)
-        bare = bare_copy(folder)
+        by_copy = against_copy(folder)
         print_table(
             ["Job", "Gridhouse, s", "Peer", "Peer, s", "Speed ratio"],
             (
                 [job, ours.seconds, name, peer.seconds, peer.seconds / ours.seconds]
                 for job, name, ours, peer in (
-                    ("ingest readings, 10 million", "DuckDB's bare COPY", small[0], bare),
+                    ("ingest readings, 20 million", "DuckDB's bare COPY", *by_copy),
                     ("detect gridwatch, 2 million", "The SQL views", *by_views),
                 )
             ),
         )
         phasors(folder)
-        large = our_costs(folder, LARGE)
+        small, large = our_costs(folder, SMALL), our_costs(folder, LARGE)
     print_table(
         ["Job", "10 million, s", "100 million, s", "Ratio", "10 million, MB", "100 million, MB", "Ratio"],
         (
@@ -52,12 +51,15 @@ def main() -> None:
     )
 
 
-def our_costs(folder: Path, rows: int) -> tuple[Cost, Cost]:
+def ingest_cost(folder: Path, rows: int) -> Cost:
     house, csv = str(folder / "house"), str(folder / "readings.csv")
     shutil.rmtree(house, ignore_errors=True)
     duckdb.execute(f"copy ({pmu_rows(rows)}) to '{csv}'")
-    loading = in_own_process(f"ingest({house!r}, 'readings', {csv!r})", _JOBS)
-    return loading, in_own_process(f"detect({house!r}, 'gridwatch')", _JOBS)
+    return in_own_process(f"ingest({house!r}, 'readings', {csv!r})", _JOBS)
+
+
+def our_costs(folder: Path, rows: int) -> tuple[Cost, Cost]:
+    return ingest_cost(folder, rows), in_own_process(f"detect('{folder}/house', 'gridwatch')", _JOBS)
 
 
 def phasors(folder: Path) -> None:
@@ -81,9 +83,10 @@ def phasors(folder: Path) -> None:
     print(f"Stored: {stored / SMALL:.1f} bytes a reading.\n")
 
 
-def bare_copy(folder: Path) -> Cost:
+def against_copy(folder: Path) -> tuple[Cost, Cost]:
+    loading = ingest_cost(folder, COMPARED)
     copy = f"copy (from '{folder}/readings.csv') to '{folder}/bare.parquet'"
-    return in_own_process(f"duckdb.execute({copy!r})", _JOBS)
+    return loading, in_own_process(f"duckdb.execute({copy!r})", _JOBS)
 
 
 def against_views(folder: Path) -> tuple[Cost, Cost]:

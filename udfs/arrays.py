@@ -65,7 +65,7 @@ def distinct_numbers(numbers: IntArray, bound: int) -> tuple[IntArray, IntArray]
         return np.unique(numbers, return_inverse=True)
     is_present = np.zeros(bound, np.bool_)
     is_present[numbers] = True
-    distinct, rank = np.flatnonzero(is_present), np.empty(bound, np.int32)
+    distinct, rank = np.flatnonzero(is_present), np.empty(bound, np.intp)
     rank[distinct] = np.arange(len(distinct))
     return distinct, rank.take(numbers)
 

@@ -1,7 +1,9 @@
 """The ingest job, for every kind of file."""
 
+import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from dataclasses import replace as with_fields
@@ -27,7 +29,8 @@ from .loads import KnownFile, earlier_loads, in_words, loading, next_load_id, ta
 __all__ = ["KINDS", "Ingested", "ingest", "kind_module", "trial_run"]
 
 _Result = TypeVar("_Result")
-_SPLIT_BYTES = 64_000_000  # One machine reads a smaller file in about a second.
+_LARGE_BYTES = 64_000_000  # One machine reads a smaller file in about a second.
+_HASHING = ThreadPoolExecutor(1)
 
 
 @dataclass(frozen=True)
@@ -136,23 +139,28 @@ class _Load:
                 raise
             return GridhouseError(f"{path.name} could not be read ({described(error)}). Check the file.")
 
-    def identify(self, path: Path) -> dict[str, Any]:
+    def identify(self, path: Path, is_new: bool) -> dict[str, Any]:
+        """A large file with a new name is loaded whatever its digest, so that is worked out meanwhile."""
         loader = kind_module(self.kind)
-        stamp = file_stamp(loader, path)._asdict()  # First, so that a change while it is read shows later.
-        return stamp | {"path": str(path.resolve()), "digest": file_digest(loader, path, self.settings)}
+        stamp = file_stamp(loader, path)  # First, so that a change while it is read shows later.
+        digest = partial(file_digest, loader, path, self.settings)
+        can_wait = is_new and stamp.size_bytes > _LARGE_BYTES and os.access(path, os.R_OK)
+        return stamp._asdict() | {
+            "path": str(path.resolve()),
+            "digest": _HASHING.submit(digest) if can_wait else digest(),
+        }
 
 
 def _load_all(run: Run, load: _Load, files: list[Path]) -> tuple[list[Ingested], list[dict[str, Any]]]:
     """Each file's result, and the rows of `ingested_files`. Every file is tried, whatever becomes of others."""
     results = {path: Ingested(path, None) for path in files}
-    rows = {}
+    rows, earlier = {}, earlier_loads(run, load.kind, files)
     for path in files:
-        identity = load.attempt(run, path, partial(load.identify, path))
+        identity = load.attempt(run, path, partial(load.identify, path, not earlier[path]))
         if isinstance(identity, GridhouseError):
             results[path] = Ingested(path, None, refusal=str(identity))
         else:
             rows[path] = identity | {"run_id": run.run_id, "kind": load.kind}
-    earlier = earlier_loads(run, load.kind, list(rows))
     new = [path for path, row in rows.items() if load.again or _is_due(row["digest"], earlier[path])]
     loaded, first_id = [], next_load_id(run) if new else 0
     for number, (path, (staged, notes)) in enumerate(zip(new, _staged(run, load, new), strict=True)):
@@ -194,7 +202,7 @@ def _staged(run: Run, load: _Load, paths: list[Path]) -> Iterator[tuple[Any, lis
 def _file_to_split(paths: list[Path]) -> Path | None:
     """One that is most of the work would leave workers idle. It is staged here, by a run that can share it out."""
     sizes = {path: path.stat().st_size for path in paths}
-    least = max(_SPLIT_BYTES, sum(sizes.values()) / 2)
+    least = max(_LARGE_BYTES, sum(sizes.values()) / 2)
     return next((path for path, size in sizes.items() if size > least), None)
 
 
@@ -212,6 +220,8 @@ def _store(
 ) -> Ingested:
     """Also completes `row`, the file's row of `ingested_files`."""
     loader, taken_back, damaged = kind_module(load.kind), [], []
+    if isinstance(row["digest"], Future):
+        row["digest"] = row["digest"].result()
     if not load.replace:
         damaged = [file for file in earlier if (file.state, file.digest) == ("damaged", row["digest"])]
     elif replaced := to_replace(earlier, path, row["size_bytes"]):

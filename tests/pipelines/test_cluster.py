@@ -116,7 +116,7 @@ def test_a_nightly_run_on_the_cluster_equals_the_local_one(cluster, local, twin,
 @pytest.fixture
 def to_split(local, monkeypatch):
     """The same readings, and sizes at which a file of them counts as large."""
-    monkeypatch.setattr(ingest_job, "_SPLIT_BYTES", 1000)
+    monkeypatch.setattr(ingest_job, "_LARGE_BYTES", 1000)
     monkeypatch.setattr(blocks, "_BLOCK_BYTES", 50_000)
     return pl.read_parquet(local.with_name("readings.parquet")).sort("ts")
 
@@ -131,6 +131,7 @@ def test_one_large_file_is_split_and_equals_a_local_load(cluster, local, twin, t
     assert again.counts.repeated == again.counts.read == len(to_split) + 1
     assert rows(twin, "select count(*) from repeated_readings") == [(1,)]
     assert cluster.tasks_run() - before == 2 * 6
+    assert ingest(twin, "readings", parquet)[0].counts is None  # It is known by its digest.
 
 
 def test_a_split_file_is_not_half_loaded(cluster, twin, to_split, monkeypatch):

@@ -152,20 +152,25 @@ def _numbers(name: str, column: pa.Array) -> pa.Array:
 
 
 def _distinct(columns: list[pa.DictionaryArray]) -> tuple[list[Ids], np.ndarray]:
-    place = np.zeros(len(columns[0]), np.int32)
+    place = np.zeros(len(columns[0]), np.intp)
     places: list[Ids] = [()]
     for column in columns:
         texts = [*column.dictionary.to_pylist(), None]
-        own = np.where(is_valid(column), integers(column.indices), len(texts) - 1)
-        pairs, place = distinct_numbers(place.astype(np.int64) * len(texts) + own, len(places) * len(texts))
+        own = integers(column.indices)
+        if column.null_count:
+            own = np.where(is_valid(column), own, len(texts) - 1)
+        pairs, place = distinct_numbers(place * len(texts) + own, len(places) * len(texts))
         parts = (divmod(pair, len(texts)) for pair in pairs.tolist())
         places = [(*places[earlier], texts[text]) for earlier, text in parts]
     return places, place
 
 
 def _stored_rows(block: Block, known: dict[Ids, Ids]) -> pa.Table:
-    ids = zip(*(known[place] for place in block.places), strict=True)
-    texts = (from_texts(values, block.place) for values in ids)
+    ids = list(zip(*(known[place] for place in block.places), strict=True))
+    made = {
+        values: from_texts(values, block.place) for values in set(ids)
+    }  # A sensor is often named as its bus.
+    texts = (made[values] for values in ids)
     absent = pa.nulls(len(block.ts_us), pa.float64())
     measures = (block.measures.get(name, absent) for name in MEASURES)
     return pa.Table.from_arrays([from_integers(block.ts_us).view(_TIME), *texts, *measures], schema=_SCHEMA)
