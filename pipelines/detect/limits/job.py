@@ -72,8 +72,10 @@ def _stage_checks(run: Run, slices: Sequence[Period], settings: Settings) -> lis
 def _stage_slice(run: Run, part: Period, settings: Settings) -> dict[str, DataFile]:
     """The rules smooth and compare each sensor's readings, which is slow. So they see only the suspects."""
 
-    def over_shares(step: str) -> str:
-        return f"with _shares as not materialized ({model.step('detect/limit_shares')}) from ({model.step(step)})"
+    def over_shares(*steps: str) -> str:
+        """The steps' rows, one after another, from one pass over the readings."""
+        each = " union all by name ".join(f"from ({model.step(step)})" for step in steps)
+        return f"with _shares as ({model.step('detect/limit_shares')}) {each}"
 
     def staged(table: str, rows: str) -> DataFile:
         query = f"from ({rows}) where {part.condition()} order by ts"
@@ -88,22 +90,23 @@ def _stage_slice(run: Run, part: Period, settings: Settings) -> dict[str, DataFi
     )
     own = run.snapshot.scan("readings", part)
     look_at(run, "_readings", own)
-    seconds = over_shares("detect/limit_seconds")
-    keep(run, "_seconds", seconds, settings)
+    keep(run, "_summaries", over_shares("detect/limit_seconds", "detect/limit_nearness"), settings)
+    look_at(run, "_seconds", "_summaries where second is not null")
+    look_at(run, "_nearness", "_summaries where second is null")
     both = own
     if part.start:
         keep_last_readings(run, part.start)
         look_at(run, "_readings", "_last_readings")
-        run.db.execute(f"insert into _seconds {seconds}", parameters_of(seconds, settings))
+        seconds = over_shares("detect/limit_seconds")
+        run.db.execute(f"insert into _summaries by name {seconds}", parameters_of(seconds, settings))
         both = f"(from {own} union all from _last_readings)"
     keep(run, "_suspects", model.step("detect/limit_suspects"), settings)
     has_suspects = fetch_value(run.db, "select count(*) > 0 from _suspects")
     look_at(run, "_readings", f"{both} semi join _suspects using (sensor_id) where {has_suspects}")
     keep(run, "_ticks", over_shares("detect/limit_ticks"), settings)
     keep(run, "_scores", model.step("detect/limit_scores"), settings)
-    look_at(run, "_readings", own)
     return {
-        "tick_scores": staged("tick_scores", over_shares("detect/limit_tick_scores")),
+        "tick_scores": staged("tick_scores", model.step("detect/limit_tick_scores")),
         "limit_excursions": staged("limit_excursions", model.step("detect/limit_excursions")),
         "grid_frequency": staged("grid_frequency", model.step("detect/grid_frequency")),
     }
