@@ -10,7 +10,8 @@ from gridhouse.pipelines.simulate.grid.plan import Plan
 from gridhouse.udfs.arrays import ComplexArray, FloatArray, IntArray
 from gridhouse.udfs.flows.dynwatch import DynWatch
 from gridhouse.udfs.flows.gridwatch import GridWatch
-from gridhouse.udfs.flows.power_changes import ChangeTracker, by_sensor
+from gridhouse.udfs.flows.power_changes import ChangeTracker
+from gridhouse.udfs.flows.row_order import by_sensor
 from gridhouse.udfs.grid.graph_distance import FactorCache, Transition
 from gridhouse.udfs.grid.network import Network
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import FloatArray, IntArray, compiled, grown, in_threads
-from ..stats.sliding import Windows, empty_windows, make_room, ranks, with_series
+from ..stats.sorted_windows import Windows, empty_windows, make_room, ranks, with_series
 from ..stats.weights import ROUND_OFF, zero_level
 
 # These equal the constants in sql/functions/dynwatch_deviation.sql, which explains them.

@@ -1,89 +1,25 @@
-"""Exact quantiles of a sliding window.
+"""Exact quartiles of a sliding window, at a cost per step that does not grow with the window.
 
-A window is kept twice: as a ring in arrival order, with NaN for unknown values, and sorted.
-A step is two binary searches and one block move, which is quicker than a tree up to thousands of values.
+A block of new values is sorted once, together with the window before it. The values in the window then form
+a linked list in that order. As one leaves and one enters, each quartile moves along the list by one link at most.
 """
 
-from typing import Any, NamedTuple
-
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..arrays import FloatArray, IntArray, compiled, grown, in_threads
+from .radix_sort import known_in_order
 
-
-class Windows(NamedTuple):
-    """Many series' windows, one row each."""
-
-    ring: FloatArray
-    ordered: FloatArray
-    known: IntArray
-    cursor: IntArray
-
-
-def empty_windows(length: int) -> Windows:
-    return Windows(np.empty((0, length)), np.empty((0, length)), np.empty(0, np.int64), np.empty(0, np.int64))
-
-
-def with_series(windows: Windows, count: int) -> Windows:
-    return Windows(*(grown(part, count, fill) for part, fill in zip(windows, (np.nan, 0, 0, 0), strict=True)))
-
-
-@intrinsic
-def _move(_: Any, matrix: Any, to: Any, start: Any, count: Any) -> Any:
-    """memmove within a contiguous array, by flat index. Numba's slice assignment would copy twice."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        target, source = (builder.gep(data, [index]) for index in arguments[1:3])
-        cgutils.raw_memmove(builder, target, source, arguments[3], signature.args[0].dtype.bitwidth // 8)
-
-    return types.void(matrix, types.int64, types.int64, types.int64), emit
-
-
-move: Any = _move
-
-
-@compiled
-def ranks(ordered: FloatArray, series: int, known: int, a: float, b: float) -> tuple[int, int]:
-    """How many values are below `a`, and below `b`. The searches are branch-free and run side by side."""
-    if known == 0:
-        return 0, 0
-    below_a = below_b = 0
-    span = known
-    while span > 1:
-        half = span >> 1
-        below_a += half * (ordered[series, np.uint64(below_a + half - 1)] < a)
-        below_b += half * (ordered[series, np.uint64(below_b + half - 1)] < b)
-        span -= half
-    return below_a + (ordered[series, below_a] < a), below_b + (ordered[series, below_b] < b)
-
-
-@compiled
-def make_room(matrix: Any, series: int, known: int, leaving: int, entering: int) -> int:
-    """Shift a sorted row for one value to leave and one to enter; either place may be -1 for none.
-
-    Returns the place for the entering value.
-    """
-    row = series * matrix.shape[1]
-    if leaving < 0:
-        leaving = known
-    if entering < 0:
-        entering = known
-    if entering > leaving:
-        move(matrix, row + leaving, row + leaving + 1, entering - leaving - 1)
-        return entering - 1
-    move(matrix, row + entering + 1, row + entering, leaving - entering)
-    return entering
+# A block's length, in windows. Each block sorts one window again, but a long one falls out of the cache.
+_BLOCK_WINDOWS = 4
+_BEFORE, _ITSELF, _AFTER = 0, 1, 2  # The columns of `links`, so that a move of -1, 0 or 1 needs no branch.
 
 
 class Baselines:
     """Trailing medians and IQRs for groups of series that advance together, such as a terminal's P and Q."""
 
     def __init__(self, window: int, least_known: int) -> None:
-        self._windows, self._least_known = empty_windows(window), least_known
+        self._past, self._least_known = np.empty((0, window)), least_known
 
     def deviations(
         self, values: FloatArray, group: IntArray, least_spread: FloatArray, cuts: IntArray
@@ -92,13 +28,13 @@ class Baselines:
 
         A group's rows are in time order, and lie between two neighbouring `cuts`.
         """
-        self._windows = with_series(self._windows, values.shape[1] * (int(group.max(initial=-1)) + 1))
+        self._past = grown(self._past, values.shape[1] * (int(group.max(initial=-1)) + 1), np.nan)
         found = np.empty_like(values)
 
         def work(first: int, stop: int) -> None:
             rows = slice(cuts[first], cuts[stop])
-            _slide(
-                self._windows, self._least_known, values[rows], group[rows], least_spread[rows], found[rows]
+            _by_series(
+                self._past, self._least_known, values[rows], group[rows], least_spread[rows], found[rows]
             )
 
         in_threads(work, len(cuts) - 1)
@@ -106,39 +42,127 @@ class Baselines:
 
 
 @compiled
-def _slide(
-    windows: Windows,
+def _by_series(
+    past: FloatArray,
     least_known: int,
     values: FloatArray,
     group: IntArray,
     least_spread: FloatArray,
     found: FloatArray,
 ) -> None:
-    ring, ordered, known, cursor = windows
-    width = values.shape[1]
-    for row in range(len(values)):
-        for column in range(width):
-            series, value = group[row] * width + column, values[row, column]
-            slot, count = cursor[series], known[series]
-            found[row, column] = np.nan
-            if count >= least_known:
-                spread = _quantile(ordered, series, count, 0.75) - _quantile(ordered, series, count, 0.25)
-                found[row, column] = (value - _quantile(ordered, series, count, 0.5)) / max(
-                    spread, least_spread[row]
-                )
-            oldest, ring[series, slot] = ring[series, slot], value
-            cursor[series] = slot + 1 if slot + 1 < ring.shape[1] else 0
-            leaves, enters = not np.isnan(oldest), not np.isnan(value)
-            leaving, entering = ranks(ordered, series, count, oldest, value)
-            place = make_room(ordered, series, count, leaving if leaves else -1, entering if enters else -1)
-            if enters:
-                ordered[series, place] = value
-            known[series] = count + enters - leaves
+    """`past` has each series' last window of values, oldest first."""
+    width, window = values.shape[1], past.shape[1]
+    order, starts = _rows_by_group(group, len(past) // width)
+    for own in range(len(starts) - 1):
+        for first in range(starts[own], starts[own + 1], _BLOCK_WINDOWS * window):
+            rows = order[first : min(first + _BLOCK_WINDOWS * window, starts[own + 1])]
+            series = np.empty(window + len(rows))
+            for column in range(width):
+                for step in range(window):
+                    series[step] = past[own * width + column, step]
+                for step in range(len(rows)):
+                    series[np.uint64(window + step)] = values[rows[step], column]
+                median, iqr = _trailing_quartiles(series, window, least_known)
+                for step in range(len(rows)):
+                    row = rows[step]
+                    found[row, column] = (values[row, column] - median[step]) / max(iqr[step], least_spread[row])
+                for step in range(window):
+                    past[own * width + column, step] = series[np.uint64(len(rows) + step)]
 
 
 @compiled
-def _quantile(ordered: FloatArray, series: int, known: int, share: float) -> float:
-    position = share * (known - 1)
-    below = int(position)
-    low = ordered[series, below]
-    return low + (position - below) * (ordered[series, below + 1] - low)
+def _rows_by_group(group: IntArray, groups: int) -> tuple[IntArray, IntArray]:
+    """A stable counting sort. Group k has the rows `order[starts[k] : starts[k + 1]]`."""
+    starts = np.zeros(groups + 2, np.int64)
+    for own in group:
+        starts[own + 2] += 1
+    for own in range(groups):
+        starts[own + 2] += starts[own + 1]
+    order = np.empty(len(group), np.uint32)
+    for row, own in enumerate(group):
+        order[starts[own + 1]] = row
+        starts[own + 1] += 1
+    return order, starts[:-1]
+
+
+@compiled
+def _trailing_quartiles(series: FloatArray, window: int, least_known: int) -> tuple[FloatArray, FloatArray]:
+    """The median and IQR of the `window` values before each of the later ones.
+
+    A value's node is its rank from 1, or 0 if it is NaN. Node 0 and the last are the list's ends.
+    """
+    order = known_in_order(series)
+    end = len(order) + 1
+    node_of, value = np.zeros(len(series), np.uint32), np.zeros(end + 1)
+    links, listed = np.zeros((end + 1, 3), np.uint32), np.zeros(end // 64 + 1, np.uint64)
+    members, count = np.zeros(window + 2, np.uint32), 0
+    for rank in range(len(order)):
+        node_of[order[rank]], value[rank + 1], links[rank + 1, _ITSELF] = rank + 1, series[order[rank]], rank + 1
+        members[np.uint64(count + 1)] = rank + 1
+        count += order[rank] < window
+    members[count + 1] = end
+    for index in range(count + 1):
+        before, after = members[index], members[index + 1]
+        links[before, _AFTER], links[after, _BEFORE] = after, before
+        listed[after >> 6] |= _bit(after)
+    low, middle, high = (
+        members[_rank(1, count) + 1],
+        members[_rank(2, count) + 1],
+        members[_rank(3, count) + 1],
+    )
+    median, iqr = np.empty(len(series) - window), np.empty(len(series) - window)
+    for step in range(len(median)):
+        median[step] = _quartile(value, links, middle, 2, count) if count >= least_known else np.nan
+        iqr[step] = _quartile(value, links, high, 3, count) - _quartile(value, links, low, 1, count)
+        leaving, entering = node_of[step], node_of[np.uint64(step + window)]
+        earlier, successor = count, np.uint32(0)
+        if leaving:
+            before, successor = links[leaving, _BEFORE], links[leaving, _AFTER]
+            links[before, _AFTER], links[successor, _BEFORE] = successor, before
+            listed[leaving >> 6] ^= _bit(leaving)
+            count -= 1
+        if entering:
+            after = _next_listed(listed, entering)
+            before = links[after, _BEFORE]
+            links[entering, _BEFORE], links[entering, _AFTER] = before, after
+            links[before, _AFTER] = links[after, _BEFORE] = entering
+            listed[entering >> 6] |= _bit(entering)
+            count += 1
+        low = _moved(links, low, _rank(1, count) - _rank(1, earlier), leaving, successor, entering)
+        middle = _moved(links, middle, _rank(2, count) - _rank(2, earlier), leaving, successor, entering)
+        high = _moved(links, high, _rank(3, count) - _rank(3, earlier), leaving, successor, entering)
+    return median, iqr
+
+
+@compiled
+def _rank(quarters: int, count: int) -> int:
+    """The rank, from 0, of the value at or just below that quartile."""
+    return quarters * (count - 1) >> 2
+
+
+@compiled
+def _quartile(value: FloatArray, links: IntArray, node: int, quarters: int, count: int) -> float:
+    return value[node] + (quarters * (count - 1) & 3) / 4 * (value[links[node, _AFTER]] - value[node])
+
+
+@compiled
+def _moved(links: IntArray, node: int, rise: int, leaving: int, successor: int, entering: int) -> int:
+    """The node whose rank is `rise` more than this one's was, now that one value has left and one has entered."""
+    move = rise + ((leaving > 0) & (leaving < node))
+    node = successor if node == leaving else node
+    return links[node, np.uint64(_ITSELF + move - ((entering > 0) & (entering < node)))]
+
+
+@compiled
+def _bit(node: int) -> np.uint64:
+    return np.uint64(1) << np.uint64(node & 63)
+
+
+@compiled
+def _next_listed(listed: IntArray, node: int) -> np.uint32:
+    word = np.uint64(node >> 6)
+    bits = listed[word] & ~(_bit(node) - np.uint64(1))
+    while not bits:
+        word += np.uint64(1)
+        bits = listed[word]
+    return np.uint32(np.uint64(64) * word + trailing_zeros(bits))

@@ -1,8 +1,11 @@
 """Stored readings as batches for the compiled detectors, in time order and bounded memory."""
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +14,11 @@ import pyarrow.compute as pc
 import pyarrow.dataset as ds
 
 from ....udfs.arrays import BoolArray, FloatArray, IntArray
-from ....udfs.flows.power_changes import PowerBatch, by_sensor
+from ....udfs.flows.power_changes import PowerBatch
+from ....udfs.flows.row_order import by_sensor, last_rows, numbered_pairs
 from ....udfs.quality.rules import dropouts
 from ....warehouse.connection import Connection
+from ....warehouse.data_files import DataFile
 from ....warehouse.period import Period
 from ....warehouse.slices import slices_backwards, time_slices
 from ....warehouse.snapshot import Snapshot
@@ -30,6 +35,13 @@ class PowerRows(NamedTuple):
 
     def where(self, keep: BoolArray | IntArray) -> "PowerRows":
         return PowerRows(*(column[keep] for column in self))
+
+
+class _Decoded(NamedTuple):
+    rows: PowerRows  # Their terminals are places in `names`.
+    names: list[tuple[str, str]]  # Of a sensor and its terminal.
+    is_zero: BoolArray  # Power and voltage are all zero or unknown.
+    has_voltage: BoolArray
 
 
 class Place(NamedTuple):
@@ -73,37 +85,17 @@ class PowerReader:
         return time_slices(self.db, self.snapshot.files("readings", period), period, SLICE_ROWS)
 
     def read(self, period: Period) -> PowerRows:
-        """The period's readings that have power, in no particular order."""
-        return PowerRows._make(self.read_columns(period, []))
+        """The period's readings that have power, in no particular order. A dropout's values are NaN."""
+        return self._numbered(period, _decode(self.snapshot.files("readings", period), period))
 
-    def read_columns(self, period: Period, others: list[str]) -> list[np.ndarray]:
-        """Those readings' times, terminals, P and Q, then the other columns. A dropout's values are NaN."""
-        ts_us, terminal, *values, voltage = self._scan(period, ["p_mw", "q_mvar", *others, "voltage"])
-        is_zero = ~((np.abs(values[0]) > 0) | (np.abs(values[1]) > 0) | (np.abs(voltage) > 0))
-        if is_zero.any():
-            is_line = np.array([bool(place.branch_id and not place.phase) for place in self.terminals.places])
-            sensor = self.terminals.sensor_of()[terminal]
-            is_lost = dropouts(ts_us, sensor, is_zero, ~np.isnan(voltage), is_line[terminal])
-            for column in values:
-                column[is_lost] = np.nan
-        return [ts_us, terminal, *values]
-
-    def _scan(self, period: Period, names: list[str]) -> list[np.ndarray]:
-        ts = ds.field("ts")
-        wanted = ds.field("p_mw").is_valid() | ds.field("q_mvar").is_valid()
-        if period.start:
-            wanted &= ts >= period.start
-        if period.end:
-            wanted &= ts < period.end
-        paths = [str(file.path) for file in self.snapshot.files("readings", period)]
-        parts = [[np.empty(0, np.int64), np.empty(0, np.int32), *(np.empty(0) for _ in names)]]
-        if paths:
-            columns = {name: ds.field(name) for name in ("ts", "sensor_id", "terminal", *names)}
-            columns["voltage"] = pc.coalesce(ds.field("v_pu"), ds.field("v_kv"))  # pyright: ignore[reportAttributeAccessIssue]
-            batches = ds.dataset(paths, format=_PARQUET).to_batches(columns=columns, filter=wanted)
-            parts += [self._numbered(batch, names) for batch in batches if batch.num_rows]
-        self._place_new_terminals(period)
-        return [np.concatenate(column) for column in zip(*parts, strict=True)]
+    def read_each(self, periods: Sequence[Period]) -> Iterator[PowerRows]:
+        """The same for each period in turn. The next one is decoded while the caller works on this one."""
+        with ThreadPoolExecutor(1) as pool:
+            jobs = (pool.submit(_decode, self.snapshot.files("readings", p), p) for p in periods)
+            started = deque(islice(jobs, 1))
+            for period in periods:
+                started.extend(islice(jobs, 1))
+                yield self._numbered(period, started.popleft().result())
 
     def arrange(self, rows: PowerRows) -> PowerBatch:
         return by_sensor(*rows, self.terminals.sensor_of(), self.terminals.ranks())
@@ -117,37 +109,28 @@ class PowerReader:
             sensor_of = self.terminals.sensor_of()
             found = np.pad(found, (0, len(sensor_of) - len(found)))
             wanted = np.isin(sensor_of, sensors)
-            rows = rows.where((wanted & (found < count))[rows.terminal])
-            newest_first = np.lexsort((-rows.ts_us, rows.terminal))
-            terminal = rows.terminal[newest_first]
-            later = np.arange(len(terminal)) - np.searchsorted(terminal, terminal) + found[terminal]
-            kept.append(rows.where(np.sort(newest_first[later < count])))
+            by_time = np.argsort(rows.ts_us, kind="stable")
+            kept.append(rows.where(last_rows(by_time, rows.terminal, wanted * (count - found))))
             found += np.bincount(kept[-1].terminal, minlength=len(found))
             if (found[wanted] >= count).all():
                 break
         return reversed(kept)
 
-    def _numbered(self, batch: pa.RecordBatch, names: list[str]) -> list[np.ndarray]:
-        sensors, terminals = batch["sensor_id"], batch["terminal"]
-        sensor_names, terminal_names = sensors.dictionary.to_pylist(), terminals.dictionary.to_pylist()
-        pairs = (
-            sensors.indices.to_numpy().astype(np.int64) * len(terminal_names) + terminals.indices.to_numpy()
-        )
-        distinct = pa.array(pairs).dictionary_encode()
-        known = self.terminals
-        codes = []
-        for pair in distinct.dictionary.to_pylist():
-            sensor, terminal = (
-                sensor_names[pair // len(terminal_names)],
-                terminal_names[pair % len(terminal_names)],
-            )
-            known.sensors.setdefault(sensor, len(known.sensors))
-            codes.append(known.codes.setdefault((sensor, terminal), len(known.codes)))
-        return [
-            batch["ts"].cast(pa.int64()).to_numpy(),
-            np.array(codes, np.int32)[distinct.indices.to_numpy()],
-            *(batch[name].to_numpy(zero_copy_only=False) for name in names),
-        ]
+    def _numbered(self, period: Period, decoded: _Decoded) -> PowerRows:
+        """With this reader's numbers for the terminals, and NaN for a dropout's values."""
+        known, rows = self.terminals, decoded.rows
+        for name in decoded.names:
+            known.sensors.setdefault(name[0], len(known.sensors))
+            known.codes.setdefault(name, len(known.codes))
+        self._place_new_terminals(period)
+        codes = np.array([known.codes[name] for name in decoded.names], np.int32)
+        rows = rows._replace(terminal=codes.take(rows.terminal))
+        if decoded.is_zero.any():
+            is_line = np.array([bool(place.branch_id and not place.phase) for place in known.places])
+            sensor = known.sensor_of()[rows.terminal]
+            lost = dropouts(rows.ts_us, sensor, decoded.is_zero, decoded.has_voltage, is_line[rows.terminal])
+            rows.p_mw[lost] = rows.q_mvar[lost] = np.nan
+        return rows
 
     def _place_new_terminals(self, period: Period) -> None:
         new = list(self.terminals.codes)[len(self.terminals.places) :]
@@ -156,3 +139,42 @@ class PowerReader:
             query = f"select sensor_id, terminal, min(bus_id), min(branch_id), min(phase) from {scan} group by all"
             places = {(row[0], row[1]): Place(*row[2:]) for row in self.db.execute(query).fetchall()}
             self.terminals.places += [places[name] for name in new]
+
+
+def _decode(files: Sequence[DataFile], period: Period) -> _Decoded:
+    """Touches no state of the reader, so it can run on another thread."""
+    ts = ds.field("ts")
+    wanted = ds.field("p_mw").is_valid() | ds.field("q_mvar").is_valid()
+    if period.start:
+        wanted &= ts >= period.start
+    if period.end:
+        wanted &= ts < period.end
+    columns = {name: ds.field(name) for name in ("ts", "sensor_id", "terminal", "p_mw", "q_mvar")}
+    columns["voltage"] = pc.coalesce(ds.field("v_pu"), ds.field("v_kv"))  # pyright: ignore[reportAttributeAccessIssue]
+    names: dict[tuple[str, str], int] = {}
+    parts = [[np.empty(0, kind) for kind in (np.int64, np.int32, float, float, bool, bool)]]
+    dataset = ds.dataset([str(file.path) for file in files], format=_PARQUET)
+    for batch in dataset.to_batches(columns=columns, filter=wanted) if files else ():
+        if batch.num_rows:
+            p_mw, q_mvar, voltage = (
+                batch[name].to_numpy(zero_copy_only=False) for name in ("p_mw", "q_mvar", "voltage")
+            )
+            is_zero = ~((np.abs(p_mw) > 0) | (np.abs(q_mvar) > 0) | (np.abs(voltage) > 0))
+            ts_us = batch["ts"].cast(pa.int64()).to_numpy()
+            parts.append([ts_us, _terminal_numbers(batch, names), p_mw, q_mvar, is_zero, ~np.isnan(voltage)])
+    *rows, is_zero, has_voltage = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return _Decoded(PowerRows._make(rows), list(names), is_zero, has_voltage)
+
+
+def _terminal_numbers(batch: pa.RecordBatch, numbers: dict[tuple[str, str], int]) -> IntArray:
+    """Each row's entry in `numbers`, which gains the terminals that it lacks."""
+    sensors, terminals = batch["sensor_id"], batch["terminal"]
+    sensor_names, terminal_names = sensors.dictionary.to_pylist(), terminals.dictionary.to_pylist()
+    sensor, terminal = sensors.indices.to_numpy(), terminals.indices.to_numpy()
+    codes = (sensor, terminal) if len(sensor_names) > len(terminal_names) else (terminal, sensor)
+    pair, first_rows = numbered_pairs(*codes)
+    own = [
+        numbers.setdefault((sensor_names[a], terminal_names[b]), len(numbers))
+        for a, b in zip(sensor[first_rows].tolist(), terminal[first_rows].tolist(), strict=True)
+    ]
+    return np.array(own, np.int32).take(pair)

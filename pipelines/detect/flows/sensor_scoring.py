@@ -120,8 +120,7 @@ def _score_slices(
         )
 
     primed = np.empty(0, np.int64)
-    for period in slices:
-        batch = reader.arrange(reader.read(period))
+    for batch in map(reader.arrange, reader.read_each(slices)):
         newcomers = np.setdiff1d(np.flatnonzero(np.diff(batch.starts)), primed)
         if len(newcomers) and slices[0].start:
             for rows in reader.history(slices[0].start, newcomers, _history(settings.window)):
