@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, vstack
+from scipy.sparse import coo_array, csr_array
 from scipy.special import gammainc
 
-from ..arrays import BoolArray, FloatArray, IntArray
+from ..arrays import BoolArray, FloatArray, IntArray, compiled
 
 _ROUTINE = 0.1  # An event type with this chance or more is no surprise.
 # Subtracted from a meter's own count of a type, since one earlier sighting may have been chance.
@@ -47,20 +47,13 @@ class _Baseline:
     @classmethod
     def of(cls, earlier: Sequence[csr_array]) -> "_Baseline":
         meter_count, type_count = cast(tuple[int, int], earlier[0].shape)
-        stacked = csr_array(vstack(earlier, format="csr"))  # A row for each day and meter.
-        first_cells = np.tile(np.arange(meter_count) * type_count, len(earlier))
-        cells = np.repeat(first_cells, np.diff(stacked.indptr)) + stacked.indices
-        counts = np.bincount(cells, minlength=meter_count * type_count).reshape(meter_count, type_count)
-        logged_days = np.sum([np.diff(log.indptr) > 0 for log in earlier], axis=0)
-        entries = np.flatnonzero((counts <= _SELDOM).ravel()[cells])
-        seldom = csr_array(
-            (stacked.data[entries], stacked.indices[entries], np.searchsorted(entries, stacked.indptr)),
-            stacked.shape,
-        )
-        together = (seldom.T @ seldom).toarray()
-        by_day = np.split(seldom.indices, seldom.indptr[meter_count:-1:meter_count])
+        counts, logged_days = np.zeros((meter_count, type_count), np.uint16), np.zeros(meter_count, np.int64)
+        for log in earlier:
+            _add_day(log.indptr, log.indices, counts, logged_days)
+        together = np.zeros((type_count, type_count), np.int64)
+        by_day = [_add_seldom(log.indptr, log.indices, counts, together) for log in earlier]
         # Without each type's busiest day, so that a great storm does not hide a lesser one after it.
-        calmer_days = np.sort([np.bincount(types, minlength=type_count) for types in by_day], axis=0)[:-1]
+        calmer_days = np.sort(by_day, axis=0)[:-1]
         # Good and Turing: what has been seen once estimates what has not been seen yet.
         first_time_rates = ((counts == 1).sum(axis=0) + 0.5) / (logged_days @ (counts <= 1) + 1)
         return cls(
@@ -72,6 +65,30 @@ class _Baseline:
             # One meter alone cannot make a pair usual.
             np.maximum(together - _SELDOM, 0) / np.maximum(together.diagonal(), 1)[:, None],
         )
+
+
+@compiled
+def _add_day(starts: IntArray, items: IntArray, counts: IntArray, logged_days: IntArray) -> None:
+    for meter in range(len(starts) - 1):
+        logged_days[meter] += starts[meter + 1] > starts[meter]
+        for entry in range(starts[meter], starts[meter + 1]):
+            counts[meter, items[entry]] += 1
+
+
+@compiled
+def _add_seldom(starts: IntArray, items: IntArray, counts: IntArray, together: IntArray) -> IntArray:
+    """Per type, the meters that logged it this day and seldom do. Each pair of such types adds to `together`."""
+    meters, seldom = np.zeros((2, len(together)), np.int64)
+    for meter in range(len(starts) - 1):
+        found = 0
+        for entry in range(starts[meter], starts[meter + 1]):
+            seldom[found] = items[entry]
+            found += counts[meter, items[entry]] <= _SELDOM
+        for first in range(found):
+            meters[seldom[first]] += 1
+            for second in range(found):
+                together[seldom[first], seldom[second]] += 1
+    return meters
 
 
 def rate_day(
@@ -86,7 +103,7 @@ def rate_day(
     meters, items = cells.row, cells.col
     active = np.count_nonzero(np.diff(today.indptr))
     threshold = threshold or float(np.log10(max(active, _LEAST_FLEET) / _FALSE_ALARMS_PER_DAY))
-    own_counts = baseline.counts[meters, items]
+    own_counts = baseline.counts[meters, items].astype(np.int64)
     # The fleet's rate stands in for one day of the meter's own, which is all that a new meter has.
     own = (np.maximum(own_counts - _DISCOUNT, 0) + baseline.fleet_rates[items]) / (
         baseline.logged_days[meters] + 1

@@ -1,5 +1,8 @@
 """Filling `meter_day_scores`, a day at a time, from that day and a bounded stretch before it."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import polars as pl
 from scipy.sparse import csr_array
@@ -9,39 +12,37 @@ from ....warehouse.run import Run
 from ...common.days import Days, delete_days
 from ...common.progress import track, warn
 from .settings import WARM_UP_DAYS, Settings
-from .transactions import Transactions, load_transactions
+from .transactions import Transactions, append_in_parts
 
-_DAYS_AT_ONCE = 28  # Each chunk reads its baseline again, so fewer days would mostly read that.
+_DAYS_AT_ONCE = 14  # Days that are written together, which bounds memory.
 
 
-def store_day_scores(run: Run, days: Days, settings: Settings) -> None:
+def store_day_scores(run: Run, transactions: Transactions, days: Days, settings: Settings) -> None:
+    """`transactions` must hold those days, and the baseline before them."""
     delete_days(run, "meter_day_scores", days)
-    any_scored = False
-    for chunk in track(list(days.chunks(_DAYS_AT_ONCE)), "Scoring days"):
-        transactions = load_transactions(run, chunk.with_earlier(settings.baseline_days))
-        if scored := _score_days(transactions, settings):
-            rows = pl.concat(scored)
-            any_scored |= rows["score"].is_not_null().any()
-            names = transactions.named("items", "shared_items")
-            run.append("meter_day_scores", rows.with_columns(transactions.meter_id(), names).drop("meter"))
-    if not any_scored:
-        warn(f"No day has a score yet: that takes {WARM_UP_DAYS} earlier days of events.")
-
-
-def _score_days(transactions: Transactions, settings: Settings) -> list[pl.DataFrame]:
     by_day = {day: rows for (day,), rows in transactions.rows.partition_by("day", as_dict=True).items()}
     shape = len(transactions.meter_ids), len(transactions.names)
     logs = {day: _as_matrix(rows, shape) for day, rows in by_day.items()}
-    scored = []
-    for day in sorted(day for day in logs if day >= settings.baseline_days):
+
+    def scored(day: int) -> pl.DataFrame:
         earlier = [logs[before] for before in range(day - settings.baseline_days, day) if before in logs]
         rating = DayRating.unknown(shape)
         if len(earlier) >= WARM_UP_DAYS:
             rating = rate_day(
                 logs[day], earlier, logs.get(day - 7), settings.shared_meters, settings.threshold
             )
-        scored.append(_as_rows(by_day[day], rating).with_columns(day=transactions.days[day]))
-    return scored
+        return _as_rows(by_day[day], rating).with_columns(day=transactions.days[day])
+
+    due = sorted(day for day in logs if transactions.days[day] >= days.first)
+    names, any_scored = transactions.named("items", "shared_items"), False
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        for first in track(range(0, len(due), _DAYS_AT_ONCE), "Scoring days"):
+            rows = pl.concat(pool.map(scored, due[first : first + _DAYS_AT_ONCE]))
+            any_scored |= rows["score"].is_not_null().any()
+            rows = rows.with_columns(transactions.meter_id(), names).drop("meter")
+            append_in_parts(run, "meter_day_scores", rows)
+    if not any_scored:
+        warn(f"No day has a score yet: that takes {WARM_UP_DAYS} earlier days of events.")
 
 
 def _as_matrix(rows: pl.DataFrame, shape: tuple[int, int]) -> csr_array:

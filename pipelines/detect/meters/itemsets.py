@@ -25,12 +25,12 @@ def detect(run: Run, period: Period, settings: Settings) -> None:
         warn("There are no meter events in that period.")
         return
     mined = Days(min(days.first, days.last - timedelta(settings.history_days - 1)), days.last)
-    store_transactions(
-        run, Days(min(mined.first, days.with_earlier(settings.baseline_days).first), days.last)
-    )
-    store_day_scores(run, days, settings)
+    needed = Days(min(mined.first, days.with_earlier(settings.baseline_days).first), days.last)
+    store_transactions(run, needed)
+    transactions = load_transactions(run, needed)
+    store_day_scores(run, transactions, days, settings)
     store_day_findings(run, days)
-    transactions = load_transactions(run, mined)
+    transactions = transactions.within(mined)
     store_mined(run, transactions, settings)
     store_habit_findings(run, mined, len(transactions.meter_ids), settings)
 

@@ -12,7 +12,7 @@ from .context import in_context, meter_contexts
 from .habits import HabitScorer, strongest_habits
 from .rules import association_rules, within_budget
 from .settings import Settings
-from .transactions import Transactions
+from .transactions import Transactions, append_in_parts
 
 _TABLES = ("meter_itemsets", "meter_rules", "meter_normal_itemsets", "meter_anomalies", "meter_habits")
 _HABIT = ("day_count", "transaction_count", "expected_support", "meter_count", "score")
@@ -35,7 +35,9 @@ def store_mined(run: Run, transactions: Transactions, settings: Settings) -> Non
             .join(sharing, "key", maintain_order="left")
             .with_columns(support=pl.col("day_count") / pl.col("transaction_count"))
         )
-        run.append("meter_itemsets", itemsets.select(meter_id, items, "support", "day_count", "meter_count"))
+        append_in_parts(
+            run, "meter_itemsets", itemsets.select(meter_id, items, "support", "day_count", "meter_count")
+        )
         if settings.rules:
             without_long_rules += _store_rules(run, itemsets, transactions, settings)
         shared = in_context(itemsets.filter(pl.col("meter_count") > 1), contexts, settings)
@@ -82,7 +84,7 @@ def _store_rules(
     affordable, cut_short = within_budget(itemsets, settings.max_rule_candidates)
     names = transactions.named("items", "antecedent", "consequent")
     for rules in association_rules(affordable, len(transactions.names), settings.confidence):
-        run.append("meter_rules", rules.with_columns(transactions.meter_id(), names).drop("meter"))
+        append_in_parts(run, "meter_rules", rules.with_columns(transactions.meter_id(), names).drop("meter"))
     return cut_short
 
 

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 import polars as pl
+import pyarrow as pa
 
 from ....warehouse import model
 from ....warehouse.run import Run
 from ...common.days import Days, delete_days
 from ...common.progress import track, warn
+from .grouping import grouped_by_day
 
 _DAYS_AT_ONCE = 7  # Bounds memory: a week of 40,000 meters is 3 million events.
+_PART_ROWS = 122_880  # One of DuckDB's row groups.
 
 
 @dataclass(frozen=True)
@@ -33,23 +36,33 @@ class Transactions:
         )
         return cls(days, meter_ids, names, rows.sort("meter", "day"))
 
+    def within(self, days: Days) -> "Transactions":
+        """Those of the last days only, with just the meters and event types that they hold."""
+        skipped = (days.first - self.days.first).days
+        rows = self.rows.filter(pl.col("day") >= skipped)
+        meters, items = rows["meter"].unique().sort(), rows["items"].explode().drop_nulls().unique().sort()
+        rows = rows.with_columns(pl.col("day") - skipped, meter=meters.search_sorted(rows["meter"]))
+        if len(items) < len(self.names):
+            rows = rows.with_columns(
+                pl.col("items").list.eval(pl.element().replace(items, range(len(items))))
+            )
+        return Transactions(days, self.meter_ids.gather(meters), self.names.gather(items), rows)
+
     def meter_id(self) -> pl.Expr:
         return pl.lit(self.meter_ids).gather(pl.col("meter")).alias("meter_id")
 
     def named(self, *columns: str) -> pl.Expr:
         """Columns that hold lists of numbered event types, as lists of names."""
         physical = pl.Series(dtype=pl.Enum(self.names)).to_physical().dtype
-        return pl.col(*columns).list.eval(
-            pl.element().cast(physical).cat.to(pl.Enum(self.names)).cast(pl.String)
-        )
+        return pl.col(*columns).list.eval(pl.element().cast(physical).cat.to(pl.Enum(self.names)))
 
 
 def store_transactions(run: Run, days: Days) -> None:
     timezone = run.warehouse.timezone
     delete_days(run, "meter_transactions", days)
     for chunk in track(list(days.chunks(_DAYS_AT_ONCE)), "Grouping events by day"):
-        if run.snapshot.files("meter_events", chunk.period(timezone)):
-            run.append("meter_transactions", _grouped(run, chunk))
+        if rows := grouped_by_day(run, chunk):
+            append_in_parts(run, "meter_transactions", rows)
     if run.snapshot.row_count("event_codes"):
         stored = run.snapshot.scan("meter_transactions", days.period(timezone))
         run.db.execute(f"create or replace temp view _transactions as {stored}")
@@ -60,27 +73,10 @@ def store_transactions(run: Run, days: Days) -> None:
             )
 
 
-def _grouped(run: Run, days: Days) -> pl.DataFrame:
-    """Polars gathers lists of numbered names at half the cost of DuckDB's lists of text."""
-    timezone = run.warehouse.timezone
-    query = (
-        f"select ts, meter_id, event_name from named_meter_events where {days.period(timezone).condition()}"
-    )
-    logged = run.db.sql(query).pl()
-    midnights = pl.Series(
-        [Days(day, day).period(timezone).start for day in (days[n] for n in range(len(days)))]
-    )
-    numbered = logged.select(
-        "ts",
-        *(pl.col(name).cast(pl.Enum(logged[name].unique().sort())) for name in ("meter_id", "event_name")),
-        day=midnights.dt.epoch().search_sorted(logged["ts"].dt.epoch(), side="right") - 1,
-    )
-    return (
-        numbered.group_by("day", "meter_id")
-        .agg(items=pl.col("event_name").unique().sort(), event_count=pl.len(), first_at=pl.col("ts").min())
-        .sort("day", "meter_id")
-        .with_columns(day=pl.lit(days.first) + pl.duration(days="day"))
-    )
+def append_in_parts(run: Run, table: str, rows: pl.DataFrame | pa.Table) -> None:
+    """DuckDB shares an Arrow table over the cores only if it comes in several batches."""
+    whole = rows.rechunk().to_arrow() if isinstance(rows, pl.DataFrame) else rows
+    run.append(table, pa.Table.from_batches(whole.to_batches(_PART_ROWS), whole.schema))
 
 
 def load_transactions(run: Run, days: Days) -> Transactions:
