@@ -84,26 +84,28 @@ class Gridhouse:
         `save_as` keeps the options in `config` under that name, and `source` uses them again.
         """
         from ..pipelines.common.progress import warn
-        from ..pipelines.ingest import ingest
-        from ..pipelines.nightly.sources import save_options, with_saved_options
-        from ..pipelines.undo import recompute
+        from ..pipelines.loading import load_files
 
-        given: dict[str, Any] = dict(options)
-        if source:
-            given = with_saved_options(source, kind, given, Path(config))
-        how: dict[str, Any] = {
-            "again": again,
-            "replace": replace,
-            "dry_run": dry_run,
-            "keep_going": keep_going,
-        }
         with as_files(data, self.path, name, dry_run) as paths:
-            results = ingest(self.path, kind, paths, scheduler=self.scheduler, **how | given)
-        if save_as:
-            save_options(save_as, kind, given, Path(config))
-        if replace and not dry_run and (reworked := recompute(self.path)).failures:
-            warn(str(reworked))
-        return Results(results, lambda result: result.in_full(dry_run))
+            loaded = load_files(
+                self.path,
+                kind,
+                paths,
+                again=again,
+                replace=replace,
+                dry_run=dry_run,
+                keep_going=keep_going,
+                source=source,
+                save_as=save_as,
+                config=config,
+                scheduler=self.scheduler,
+                **options,
+            )
+        if loaded.reworked and loaded.reworked.failures:
+            warn(str(loaded.reworked))
+        if loaded.not_saved:
+            raise loaded.not_saved
+        return Results(loaded.files, lambda result: result.in_full(dry_run))
 
     def undo(self, file: Folder | None = None, *, dry_run: bool = False) -> Undone:
         """Take back the last ingest, or all that one file did. A table's `file` is the `path` that `ingest` gave."""

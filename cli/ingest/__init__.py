@@ -67,29 +67,22 @@ TABLE_OPTIONS: dict[str, tuple[Any, Any]] = {
 
 
 def load(context: typer.Context, kind: str, files: list[Path], **options: Any) -> None:
-    from ...pipelines.ingest import ingest
+    from ...pipelines.loading import load_files
 
-    source, save_as = options.pop("source", None), options.pop("save_as", None)
-    config = options.pop("config", None) or Path("gridhouse.toml")
-    if source:
-        from ...pipelines.nightly.sources import with_saved_options
-
-        options = with_saved_options(source, kind, options, config)
-    for result in ingest(context.obj, kind, files, **options):
+    loaded = load_files(context.obj, kind, files, **options)
+    for result in loaded.files:
         print(result.in_full(with_notes=options.get("dry_run", False)))
     if options.get("dry_run"):
         print("This was a dry run. Nothing was loaded.")
-    elif options.get("replace"):
-        from ...pipelines.undo import recompute
-
-        if str(reworked := recompute(context.obj)):
-            print(reworked)
-        raise typer.Exit(1 if reworked.failures else 0)
-    if save_as:
-        from ...pipelines.nightly.sources import save_options
-
-        save_options(save_as, kind, options, config)
-        print(f"The options are saved in {config}. Use them again with --source {save_as}.")
+    if loaded.reworked and str(loaded.reworked):
+        print(loaded.reworked)
+    if loaded.not_saved:
+        raise loaded.not_saved
+    if name := options.get("save_as"):
+        config = options.get("config") or "gridhouse.toml"
+        print(f"The options are saved in {config}. Use them again with --source {name}.")
+    if loaded.reworked and loaded.reworked.failures:
+        raise typer.Exit(1)
 
 
 def table_command(
