@@ -137,6 +137,37 @@ def test_a_feeder_must_be_a_tree(house, write):
         )
 
 
+def feeder_table(*sections):
+    rows = (
+        f"s{number},{f's{number - 1}' if number else ''},{name}\n" for number, name in enumerate(sections)
+    )
+    return "sensor_id,parent_sensor_id,section\n" + "".join(rows)
+
+
+def test_the_trunk_is_known_in_any_case_and_width(house, write):
+    ingest(
+        house, "feeder", write("f.csv", feeder_table("Trunk.", "ＴＲＵＮＫ", "ｔｒｕｎｋ", "east", "spur"))
+    )
+    stored = query(house, "select section from feeder_sensors order by sensor_id")
+    assert [name for (name,) in stored] == ["trunk", "trunk", "trunk", "east", "spur"]
+
+
+@pytest.mark.parametrize(
+    ("sections", "cause"),
+    [
+        (("trunk", "turnk", "Trunk line"), '(?s)"Trunk line" could be the trunk.*"turnk" could be the trunk'),
+        (("main", "main", "east"), '"main" begins at the feeder\'s head'),
+        (
+            ("trunk", "Stamm", "trunk", "East", "east"),
+            '(?s)"East" and "east" could be.*"Stamm" feeds the trunk',
+        ),
+    ],
+)
+def test_a_section_that_may_be_misread_is_refused(house, write, sections, cause):
+    with pytest.raises(GridhouseError, match=cause):
+        ingest(house, "feeder", write("f.csv", feeder_table(*sections)))
+
+
 def test_the_views_give_rms_thd_and_sequences(house, write):
     seconds = np.arange(400) / 3000
     angle = 2 * np.pi * 59.3 * seconds + 0.3
