@@ -65,7 +65,9 @@ def _by_series(
                 median, iqr = _trailing_quartiles(series, window, least_known)
                 for step in range(len(rows)):
                     row = rows[step]
-                    found[row, column] = (values[row, column] - median[step]) / max(iqr[step], least_spread[row])
+                    found[row, column] = (values[row, column] - median[step]) / max(
+                        iqr[step], least_spread[row]
+                    )
                 for step in range(window):
                     past[own * width + column, step] = series[np.uint64(len(rows) + step)]
 
@@ -97,7 +99,11 @@ def _trailing_quartiles(series: FloatArray, window: int, least_known: int) -> tu
     links, listed = np.zeros((end + 1, 3), np.uint32), np.zeros(end // 64 + 1, np.uint64)
     members, count = np.zeros(window + 2, np.uint32), 0
     for rank in range(len(order)):
-        node_of[order[rank]], value[rank + 1], links[rank + 1, _ITSELF] = rank + 1, series[order[rank]], rank + 1
+        node_of[order[rank]], value[rank + 1], links[rank + 1, _ITSELF] = (
+            rank + 1,
+            series[order[rank]],
+            rank + 1,
+        )
         members[np.uint64(count + 1)] = rank + 1
         count += order[rank] < window
     members[count + 1] = end

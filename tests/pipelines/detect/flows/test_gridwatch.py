@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from gridhouse.pipelines import query
 from gridhouse.pipelines.detect import detect
 from gridhouse.pipelines.detect.flows import power_stream
+from gridhouse.udfs.stats.radix_sort import known_in_order
 from gridhouse.udfs.stats.sliding import Baselines
 from gridhouse.warehouse import GridhouseError, connect
 
@@ -32,6 +33,16 @@ def test_sliding_baselines_equal_numpy(values, window):
         past = past[~np.isnan(past)]
         low, median, high = np.quantile(past, [0.25, 0.5, 0.75]) if len(past) >= 4 else [np.nan] * 3
         assert found[tick, 0] == pytest.approx((value - median) / max(high - low, 0.1), nan_ok=True, abs=1e-9)
+
+
+@pytest.mark.parametrize("spread", [1e-12, 1e-3, 1e300])
+def test_the_radix_sort_equals_numpy(spread):
+    """At the least spread, values differ only in the low half of their bits."""
+    random = np.random.default_rng(0)
+    values = random.choice([-1, 0.3, 0.3, np.nan, np.inf], 900) + spread * random.normal(size=900).round(1)
+    for count in (0, 1, 30, 900):
+        own = values[:count]
+        assert own[known_in_order(own)].tolist() == sorted(own[~np.isnan(own)])
 
 
 @pytest.mark.parametrize("seed", range(4))
