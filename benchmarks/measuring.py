@@ -1,6 +1,7 @@
 """Clocks, memory and tables for the benchmarks."""
 
 import json
+import statistics
 import subprocess
 import sys
 import time
@@ -41,6 +42,11 @@ def in_own_process(work: str, setup: str = "") -> Cost:
     code = _CHILD.format(setup=setup, work=work)
     done = subprocess.run([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True, check=True)
     return Cost(*json.loads(done.stdout.splitlines()[-1]))
+
+
+def mean_with_error(values: Sequence[float]) -> str:
+    """The mean ± its standard error."""
+    return f"{statistics.fmean(values):.2f} ± {statistics.stdev(values) / len(values) ** 0.5:.2f}"
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
