@@ -15,7 +15,7 @@ from gridhouse.udfs.flows.row_order import by_sensor
 from gridhouse.udfs.grid.graph_distance import FactorCache, Transition
 from gridhouse.udfs.grid.network import Network
 
-from .measuring import print_table
+from .measuring import mean_with_error, print_table
 from .trials import stored_model
 
 SEEDS, SENSORS, WINDOW = range(10), 40, 480
@@ -59,8 +59,7 @@ def simulated(model: Network, seed: int, noise: dict[str, Any]) -> Trial:
 
 
 def means(trials: list[Trial]) -> list[str]:
-    found = np.array([[f_measure(trial, method) for trial in trials] for method in METHODS])
-    return [f"{own.mean():.2f} ± {own.std(ddof=1) / len(own) ** 0.5:.2f}" for own in found]
+    return [mean_with_error([f_measure(trial, method) for trial in trials]) for method in METHODS]
 
 
 def f_measure(trial: Trial, method: str) -> float:
@@ -76,8 +75,13 @@ def f_measure(trial: Trial, method: str) -> float:
         overall, own = trial.overall[present, past], trial.local[present, past].T
         return overall, own if is_local else np.tile(overall, (len(own), 1))
 
-    dynwatch = DynWatch(WINDOW, periods * (ticks // len(periods)), periods, distances, is_local)
+    first_ticks = periods * (ticks // len(periods))
+    dynwatch = DynWatch(WINDOW, first_ticks, periods, distances, is_local)
     scorer = GridWatch(WINDOW) if method == "gridwatch" else dynwatch
     scores = np.fmax.reduce(scorer.score(batch, ChangeTracker().changes(batch)).score.reshape(-1, ticks))
     momentary = np.where(np.isnan(scores), np.nan, np.fmin(scores, np.roll(scores, -1)))[:-1]
+    if method != "gridwatch":  # As in sql/steps/detect/outages_at_switchings.sql.
+        switched = first_ticks[1:]
+        following, later = scores[switched + 1], scores[switched + 2]
+        momentary[switched] = np.where(later < following / 2, following - later, 0)
     return float(np.isin(np.argsort(-momentary)[: len(trial.onsets)], trial.onsets).mean())

@@ -22,7 +22,7 @@ class Settings(WindowSettings):
 
 
 def detect(run: Run, period: Period, settings: Settings) -> None:
-    score_sensors(run, "dynwatch", period, settings, scorer)
+    score_sensors(run, "dynwatch", period, settings, scorer, skips_switchings=True)
 
 
 def scorer(reader: PowerReader, window: int, local: bool = False) -> DynWatch:

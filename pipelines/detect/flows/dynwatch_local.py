@@ -12,7 +12,7 @@ __all__ = ["Settings", "detect", "reach"]
 
 
 def detect(run: Run, period: Period, settings: Settings) -> None:
-    score_sensors(run, "dynwatch-local", period, settings, scorer)
+    score_sensors(run, "dynwatch-local", period, settings, scorer, skips_switchings=True)
 
 
 def scorer(reader: PowerReader, window: int) -> DynWatch:

@@ -54,19 +54,26 @@ def score_sensors(
     period: Period,
     settings: WindowSettings,
     make_scorer: MakeScorer,
+    *,
+    skips_switchings: bool = False,
 ) -> None:
-    scored = period
+    """With `skips_switchings`, the scorer gives no score to the tick of an announced switching."""
+    scored, fills_switchings = period, settings.momentary and skips_switchings
     if settings.momentary:  # The ticks before the period wait on its first, and its last on the next.
+        ahead = 2 if fills_switchings else 1
         period = Period(period.start and period.start - _LONGEST_WAIT, period.end)
-        period = widened(run, "readings", period, before=1, where=_HAS_POWER)
+        period = widened(run, "readings", period, before=ahead, where=_HAS_POWER)
         scored = Period(period.start, period.end and period.end + _LONGEST_WAIT)
-        scored = widened(run, "readings", scored, after=1, where=_HAS_POWER)
+        scored = widened(run, "readings", scored, before=ahead - 1, after=ahead, where=_HAS_POWER)
     chunks = shared_out(PowerReader(run.db, run.snapshot).slices(scored), run.scheduler)
     tasks = [(method, slices, settings, make_scorer) for slices in chunks]
     parts = [part for parts in on_workers(run, _stage_slices, tasks, run.scheduler) for part in parts]
     run.delete("tick_scores", "method = $method", {"method": method}, period)
     if parts:
         scores = parquet_scan(scores for scores, _ in parts)
+        if fills_switchings:
+            run.db.execute(f"create or replace temp view _detector_scores as from {scores}")
+            scores = f"({model.step('detect/outages_at_switchings')})"
         run.db.execute(f"create or replace temp view _causal_scores as from {scores}")
         run.append(
             "tick_scores",

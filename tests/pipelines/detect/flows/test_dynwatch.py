@@ -65,6 +65,21 @@ def test_increments_equal_one_batch(house, write):
     assert in_parts == rows(house, "from tick_scores order by ts")
 
 
+def test_a_momentary_outage_at_a_switching_shows_by_its_return(house, write):
+    ingest(house, "grid", write("g.m", case_text(MESH)))
+    times = [START + timedelta(minutes=tick) for tick in range(130)]
+    log = f"ts,branch_id,in_service\n{times[40]},6,0\n{times[70]},6,1\n{times[100]},6,0\n"
+    ingest(house, "switching", write("s.csv", log))
+    flow = np.random.default_rng(0).normal(100, 0.1, 130) + np.repeat([0, 20, 0, 20], [40, 30, 30, 30])
+    flow[[70, 101]] -= 50  # At a switching, and just after one.
+    readings = pl.DataFrame({"ts": times, "bus_id": "1", "branch_id": "1", "p_mw": flow})
+    for name, count in (("early", 72), ("all", 130)):
+        ingest_frame(house, readings.head(count), name)
+        detect(house, "dynwatch-local", times[72] if name == "all" else None, momentary=True)
+    alarms = rows(house, "select ts, sensor_id from tick_scores where is_alarm order by ts")
+    assert alarms == [(times[70], "1"), (times[101], "1")]
+
+
 def test_announced_switching_is_no_alarm_and_outages_still_are(house):
     simulated(house, "case57", "dynwatch", ticks=600, sensors=12, outages=20, warm_up=100)
     for method in ("gridwatch", "dynwatch", "dynwatch-local"):
