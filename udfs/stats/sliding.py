@@ -171,4 +171,4 @@ def _next_listed(listed: IntArray, node: int) -> np.uint32:
     while not bits:
         word += np.uint64(1)
         bits = listed[word]
-    return np.uint32(np.uint64(64) * word + trailing_zeros(bits))
+    return np.uint32(np.uint64(64) * word + trailing_zeros(bits))  # pyright: ignore[reportCallIssue]
