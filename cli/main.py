@@ -1,5 +1,7 @@
 """The `gridhouse` program. Every module beside this one adds its commands when imported."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -15,6 +17,8 @@ for _module in pkgutil.walk_packages([str(Path(__file__).parent)], f"{__package_
 
 def main() -> None:
     _print_in_utf8()
+    # Python would search Numba's and pandas' objects for garbage as it exits, which takes up to half a second.
+    atexit.register(gc.freeze)
     try:
         app(prog_name="gridhouse")
     except BrokenPipeError:  # As under `| head`.
