@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from gridhouse.pipelines.ingest import ingest
@@ -15,6 +16,9 @@ from gridhouse.warehouse import connect
 from gridhouse.warehouse.grids import StoredGrids
 
 from .measuring import matpower_case
+
+_FILE_ROWS = 4_000_000
+_METER_NOISE = 0.002  # Of power, and a tenth of it of voltage, as in the `quiet` protocol.
 
 
 @contextmanager
@@ -56,6 +60,37 @@ def sensor_subsets(case: str, protocol: str, subsets: list[list[str]], **setting
                 ):
                     ingest(house, kind, path)
                 yield house
+
+
+def long_run(
+    house: Path, sensors: int, step_s: float, ticks: int, solved_s: float, solved: int
+) -> Iterator[Path]:
+    """Files of a quiet grid's readings, for more ticks than there is time to solve power flows.
+
+    `solved` flows, `solved_s` apart, are interpolated and repeated. Each reading gets new meter noise.
+    """
+    settings = {"sensors": sensors, "step_s": solved_s, "ticks": solved, "meter_noise": 0}
+    exact = pl.read_parquet(simulate_grid(house, house.parent / "solved", "quiet", **settings).readings)
+    random, terminals = np.random.default_rng(0), len(exact) // solved
+    bus = np.unique(exact["bus_id"][:terminals].to_numpy(), return_inverse=True)[1]
+    for tick in np.array_split(np.arange(ticks), ticks * terminals // _FILE_ROWS + 1):
+        share, earlier = np.modf(tick[:, None] * step_s / solved_s)
+        read = {}
+        for name in ("p_mw", "q_mvar", "v_pu", "v_angle_deg"):
+            values = exact[name].to_numpy().reshape(solved, terminals)
+            first, second = (values[(earlier[:, 0].astype(int) + n) % solved] for n in (0, 1))
+            read[name] = first + share * (second - first)
+        for name in ("p_mw", "q_mvar"):
+            read[name] += np.hypot(read["p_mw"], read["q_mvar"]) * random.normal(0, _METER_NOISE, first.shape)
+        of_buses = random.normal(0, _METER_NOISE / 10, (2, len(tick), sensors))[:, :, bus]
+        read["v_pu"] += of_buses[0]
+        read["v_angle_deg"] += np.degrees(of_buses[1])
+        elapsed = pl.Series(np.repeat(tick * step_s * 1e6, terminals).round().astype("timedelta64[us]"))
+        path = house.parent / f"{tick[0]}.parquet"
+        exact.select("bus_id", "branch_id")[np.tile(np.arange(terminals), len(tick))].with_columns(
+            ts=elapsed + exact["ts"][0], **{name: own.ravel().round(6) for name, own in read.items()}
+        ).write_parquet(path, compression="lz4")
+        yield path
 
 
 def pmu_rows(count: int, terminals: int = 600, step_s: float = 1 / 30, first: int = 0) -> str:

@@ -34,6 +34,9 @@ def in_threads(work: Callable[[int, int], None], count: int) -> None:
     """Call `work(first, stop)` on ranges that cover `range(count)`, on every core."""
     threads = os.cpu_count() or 1
     cuts = np.linspace(0, count, min(4 * threads, count) + 1).astype(int).tolist()
+    if count == 1:
+        work(0, 1)
+        return
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(work, cuts[:-1], cuts[1:]))
 

@@ -20,6 +20,7 @@ from ..common.c37118.address import Address
 from ..common.progress import warn
 from ..common.settings import build_settings, require
 from ..detect.methods import method_settings
+from ..detect.warm import kept_warm
 from ..ingest.kinds import kind_module
 from ..maintain import maintain
 from ..nightly.config import DEFAULT_PATH, Config, read_config
@@ -74,6 +75,7 @@ def watch(
     require(chosen.inboxes or not (once and chosen.devices), "A PMU's stream has no end. Leave out --once.")
     house, stop = chosen.open_warehouse(warehouse), stop or threading.Event()
     with _sole_watcher(house), failure_told(house.path, chosen.recipients), ExitStack() as closing:
+        closing.enter_context(kept_warm())
         ledger = Ledger(house)
         is_piped = isinstance(source, BufferedIOBase)
         feeds: list[Feed] = [Stream(house, source, options) if is_piped else Folders(chosen.inboxes, once)]

@@ -74,9 +74,8 @@ class Baseline:
         names = {
             name for other in others if other.model_id == model_id for name in other.open_branch_ids ^ opened
         }
-        return self.response.flow_patterns(
-            np.array(sorted(self.network.branch_numbers[n] for n in names), np.int64)
-        )
+        lines = np.array(sorted(self.network.branch_numbers[name] for name in names), np.int64)
+        return self.response.flow_patterns(lines) if names else np.empty((0, len(self.meters.channels)))
 
     def estimated(self, readings: FloatArray) -> Network:
         """The network with the dispatch and loads that best fit the active power read: a linear state estimate."""
@@ -126,7 +125,7 @@ class Grids:
     """The stored models, and the baseline that was last asked for, which is costly to make."""
 
     def __init__(self, model: Callable[[str], Network]) -> None:
-        self.model = model
+        self.model = lru_cache(maxsize=4)(model)  # An id is a digest of the model, so none goes stale.
         self.baseline = lru_cache(maxsize=1)(self._baseline)
 
     def network(self, topology: Topology) -> Network:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from ..arrays import BoolArray, FloatArray
+from .covariances import root, whitened
 
 # Sometimes the model's idea of a flow or a load is simply wrong: the chance, and how much wider the sizes spread.
 WRONG_SIZE, WRONG_SPREAD = 0.05, 4.0
@@ -53,9 +53,8 @@ def weigh(
     """The noise is taken as `caution` times the covariance, or more if even the best cause leaves more."""
     patterns = {id(pattern): pattern for cause in causes for pattern in cause.patterns}
     row_of = {key: row for row, key in enumerate(patterns, 1)}
-    root = linalg.cholesky(covariance[np.ix_(used, used)], lower=True, check_finite=False)
-    rows = np.array([change, *patterns.values()])[:, used]
-    white = linalg.solve_triangular(root, rows.T, lower=True, check_finite=False).T
+    factor = root(covariance, used)
+    white = whitened(factor, np.array([change, *patterns.values()])[:, used])
     by_rank = defaultdict(list)
     for number, cause in enumerate(causes):
         by_rank[len(cause.patterns)].append(number)
@@ -63,7 +62,7 @@ def weigh(
         _Group([causes[n] for n in numbers], white[0], white[_rows(causes, numbers, row_of)])
         for numbers in by_rank.values()
     ]
-    misfit = min(group.unexplained(1, WRONG_SPREAD).min() for group in groups) / len(root)
+    misfit = min(group.unexplained(1, WRONG_SPREAD).min() for group in groups) / len(factor)
     caution = max(caution, min(misfit, _MOST_CAUTION))
     log_density = np.empty(len(causes))
     sizes: list[FloatArray] = [np.empty(0)] * len(causes)
@@ -71,7 +70,7 @@ def weigh(
         log_density[numbers], own = group.weighed(caution)
         for number, found in zip(numbers, own, strict=True):
             sizes[number] = found
-    return Weighed(log_density - np.log(root.diagonal()).sum() - len(root) / 2 * np.log(caution), sizes)
+    return Weighed(log_density - np.log(factor.diagonal()).sum() - len(factor) / 2 * np.log(caution), sizes)
 
 
 def _rows(causes: Sequence[Cause], numbers: list[int], row_of: dict[int, int]) -> np.ndarray:

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
-from ..arrays import BoolArray, FloatArray, IntArray
+from ..arrays import FloatArray, IntArray
 from .baseline import Baseline
 from .causes import ORDINARY, ROUTINE, SOLVABLE, Causes
+from .covariances import solved, with_diagonal
 from .evidence import Cause, Weighed, weigh
 from .response import Response
 from .screen import Screen
@@ -39,7 +39,7 @@ class Expected(NamedTuple):
 
     @property
     def covariance(self) -> FloatArray:
-        return self.error_patterns.T @ self.error_patterns + np.diag(self.variance)
+        return with_diagonal(self.error_patterns.T @ self.error_patterns, self.variance)
 
 
 class Explanation(NamedTuple):
@@ -100,7 +100,7 @@ class _Trial:
         self._used, self.deviation = ~np.isnan(self.change) & ~response.blind, np.sqrt(self.noise.diagonal())
         self.unexpected = self.change  # Less what errors in the expected change could account for.
         if len(expected.error_patterns):
-            amounts = expected.error_patterns[:, self._used] @ _solve(self.noise, self.change, self._used)
+            amounts = expected.error_patterns[:, self._used] @ solved(self.noise, self.change, self._used)
             self.unexpected = self.change - amounts @ expected.error_patterns
 
     def suspects(self, screen: Screen) -> tuple[IntArray, IntArray, IntArray]:
@@ -143,7 +143,7 @@ class _Trial:
         known = np.logaddexp.reduce(logs, axis=0)
         best = int(known.argmax())
         predicted = causes[best].effect(sizes[best])
-        ordinary = self.noise[:, self._used] @ _solve(
+        ordinary = self.noise[:, self._used] @ solved(
             self.noise + share**2 * error, self.change - predicted, self._used
         )
         effect = np.where(self._used, self.change - ordinary, predicted)
@@ -175,17 +175,11 @@ def _log_total(logs: FloatArray) -> float:
 def evidence_beyond(step: Step, expected: Expected, screen: Screen) -> float:
     """The screen's evidence for a step in what is left once the expected change has taken all that it can."""
     used, noise = ~np.isnan(step.change), step.noise.covariance
-    left = noise[:, used] @ _solve(noise + expected.covariance, step.change - expected.change, used)
+    left = noise[:, used] @ solved(noise + expected.covariance, step.change - expected.change, used)
     return float(
         screen.evidence(
             screen.whitened(np.where(used, left / np.sqrt(step.noise_factor), np.nan)[None])
         ).max()
-    )
-
-
-def _solve(covariance: FloatArray, change: FloatArray, used: BoolArray) -> FloatArray:
-    return linalg.cho_solve(
-        linalg.cho_factor(covariance[np.ix_(used, used)], check_finite=False), change[used]
     )
 
 

@@ -1,5 +1,6 @@
 """Learning what is ordinary from the ticks before a stretch of time."""
 
+from collections import deque
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -10,7 +11,8 @@ from . import windows
 from .baseline import Baseline, Grids, Topology
 from .channels import Meters, Ticks, is_on
 from .clock import Clock
-from .noise import Noise, fit_noise, whitener
+from .covariances import root, whitened
+from .noise import Noise, fit_noise
 
 LEAST_HISTORY = 11  # With fewer changes than this, the noise is not fitted.
 _FITTED_CHANGES = 200  # Overlapping changes say much the same, so from this many on only some are used.
@@ -34,7 +36,34 @@ def least_changes(clock: Clock, window: int) -> int:
     return int(np.clip(window - 2 * clock.span, LEAST_HISTORY, LEAST_HISTORY * min(clock.width, 3)))
 
 
-def learn(
+class Learner:
+    """Keeps its last two results, since each serves many slices of the readings, or many rounds of `watch`."""
+
+    def __init__(self, grids: Grids) -> None:
+        self._grids = grids
+        self._kept: deque[tuple[object, Learnt | None]] = deque(maxlen=2)
+
+    def learn(
+        self,
+        ticks: Ticks,
+        is_switched: BoolArray,
+        topology: Topology,
+        earlier: Collection[Topology],
+        clock: Clock,
+        least: int,
+    ) -> Learnt | None:
+        """The last tick is the stretch's first, and is under `topology`. None with under `least` changes."""
+        arrays = (ticks.number, ticks.frequency_hz, ticks.values, is_switched)
+        given = ([own.tobytes() for own in arrays], ticks.channels, topology, earlier, clock, least)
+        for key, learnt in self._kept:
+            if key == given:
+                return learnt
+        learnt = _learn(ticks, is_switched, topology, earlier, clock, self._grids, least)
+        self._kept.append((given, learnt))
+        return learnt
+
+
+def _learn(
     ticks: Ticks,
     is_switched: BoolArray,
     topology: Topology,
@@ -43,7 +72,6 @@ def learn(
     grids: Grids,
     least: int,
 ) -> Learnt | None:
-    """The last tick is the stretch's first, and is under `topology`. None with under `least` changes."""
     model, past = grids.model(topology.model_id), ticks.rows(slice(-1))
     is_read = (~np.isnan(past.values)).sum(axis=0) >= 2
     channels = tuple(c for c, read in zip(ticks.channels, is_read, strict=True) if read and is_on(model, c))
@@ -91,7 +119,7 @@ def _thinned(changes: FloatArray, clock: Clock) -> FloatArray:
 
 def _sharpness(noise: Noise, baseline: Baseline) -> float:
     """How far a typical line's opening stands out of that noise, as the log of its energy."""
-    white = baseline.sample_openings @ whitener(noise.covariance).T
+    white = whitened(root(noise.covariance), baseline.sample_openings)
     return float(np.log((white**2).sum(axis=1) + 1e-9).mean())
 
 

@@ -4,14 +4,14 @@ It is a sum of physical parts (loads, generators and meters, each with one varia
 that those miss, such as a wind farm's. A few hundred ticks could not fit a plain sample covariance.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from ..arrays import BoolArray, FloatArray
 from .baseline import Baseline, Topology
 from .channels import Channel
+from .covariances import precision, whitener, widened, with_diagonal
 
 _ROUNDS = 5  # Each moves every variance most of the way to its maximum likelihood.
 _OUTLIER = 1.3  # A change with clearly more than this many times the usual energy is an event, and is not learnt from.
@@ -22,7 +22,8 @@ _LEAST_VARIANCE = 1e-11  # Exact simulated meters would otherwise leave the cova
 _CURVATURE = 0.005  # The share of an ordinary change that no linear model gives, even with exact meters.
 _ROTATION = 0.1  # Radians. All angles may turn together, which says nothing.
 _IGNORED = 1e2  # The variance of a channel that the model is blind to.
-_lapack: Any = linalg.lapack  # Its routines are made at import, so a type checker cannot see them.
+# The parts' few variances show as well in this many channels as in all, and the work grows with the cube.
+_SAMPLED_CHANNELS = 600
 
 
 class Noise(NamedTuple):
@@ -38,7 +39,7 @@ class Noise(NamedTuple):
 
     def sifted(self, changes: FloatArray) -> tuple[FloatArray, BoolArray]:
         """The changes with their missing values filled in, and which of them are ordinary."""
-        inverse, filled = precision(self.covariance), changes.copy()
+        inverse, filled = precision(whitener(self.covariance)), changes.copy()
         fill_in(filled, np.isnan(changes), inverse)
         energy = np.einsum("tc,tc->t", filled, filled @ inverse)
         return filled, energy <= _outlier_ratio(len(inverse)) * len(inverse)
@@ -47,7 +48,7 @@ class Noise(NamedTuple):
         """The noise once the terminals carry that much. A meter's error grows with what it measures."""
         larger = np.maximum(sizes, self.sizes)
         more = self.meter_error**2 * (larger**2 - self.sizes**2)
-        return self._replace(covariance=self.covariance + np.diag(more), sizes=larger)
+        return self._replace(covariance=with_diagonal(self.covariance, more), sizes=larger)
 
 
 def fit_noise(
@@ -67,36 +68,73 @@ def fit_noise(
     meters, is_missing, changes = baseline.meters, np.isnan(changes), np.nan_to_num(changes)
     typical = np.quantile(changes**2, 0.68, axis=0)  # The variance, were there no events.
     is_angle, system = meters.quantity == "angle", baseline.system_movement
-    fixed = _ROTATION**2 * np.outer(is_angle, is_angle) + _most_variance(system, typical) * system
-    fixed += np.diag(_IGNORED * baseline.response.blind + _CURVATURE**2 * typical)
+    fixed = _most_variance(system, typical) * system
+    fixed[np.ix_(is_angle, is_angle)] += _ROTATION**2
+    fixed[np.diag_indices_from(fixed)] += _IGNORED * baseline.response.blind + _CURVATURE**2 * typical
     diagonals = [sizes**2, *(1.0 * own for own in (meters.is_power, meters.quantity == "v", is_angle))]
     parts = [*baseline.movements.values(), *diagonals]
     if is_skewed:
         is_own = meters.sensor[:, None] == meters.sensor
         parts += [baseline.movements[name] * is_own for name in ("loads", "units")]
     variances = like.variances if like else np.array([_most_variance(part, typical) for part in parts])
-    is_ordinary, learnt = np.ones(len(changes), bool), np.empty((0, len(sizes)))
-    covariance = _summed(variances, parts, fixed)
-    for rounds_left in reversed(range(2 if like else _ROUNDS)):
-        inverse = precision(covariance)
-        if rounds_left % 3 == 1:
-            fill_in(changes, is_missing, inverse)
-        weighed = changes @ inverse
-        is_ordinary = _are_ordinary(changes, weighed, learnt, is_ordinary)
-        count = is_ordinary.sum()
-        # Learnt directions fit their own sample too well, and new changes less well.
-        optimism = (count + len(learnt)) / max(count - len(learnt), 1)
-        seen = optimism / count * (weighed[is_ordinary].T @ weighed[is_ordinary])
-        variances = variances * [_ratio(part, seen, inverse) for part in parts]
-        covariance = _summed(variances, parts, fixed)
-        if rounds_left < 2:
-            learnt = _missed_directions(covariance, changes[is_ordinary])
-            covariance += learnt.T @ learnt
-    inverse, ordinary = precision(covariance), changes[is_ordinary]
+    whole, rounds = _Fit(changes, is_missing, parts, fixed), 2 if like else _ROUNDS
+    share = -(-len(sizes) // _SAMPLED_CHANNELS)
+    if share > 1:
+        variances = whole.on(meters.sensor % share == 0).fitted(variances, rounds, True).variances
+    variances, covariance, inverse, is_ordinary = whole.fitted(
+        variances, 2 if share > 1 else rounds, share == 1
+    )
+    ordinary = changes[is_ordinary]
     own = 1 / inverse.diagonal()  # Each channel's variance, given all the others.
-    covariance += np.diag(np.maximum(own * excess_variance(ordinary @ inverse, 1 / own), digits**2 / 4 - own))
+    more = np.maximum(own * excess_variance(ordinary @ inverse, 1 / own), digits**2 / 4 - own)
+    covariance[np.diag_indices_from(covariance)] += more
     meter_error = float(np.median((np.sqrt(own) / sizes.clip(min=1e-9))[meters.is_power]))
     return Noise(baseline.topology, meters.channels, covariance, sizes, meter_error, ordinary, variances)
+
+
+class _Fitted(NamedTuple):
+    variances: FloatArray
+    covariance: FloatArray
+    inverse: FloatArray
+    is_ordinary: BoolArray
+
+
+class _Fit(NamedTuple):
+    """Changes, and the parts of their covariance. A part that is a vector is a diagonal."""
+
+    changes: FloatArray  # Those that are missing get filled in.
+    is_missing: BoolArray
+    parts: list[FloatArray]
+    fixed: FloatArray
+
+    def on(self, used: BoolArray) -> "_Fit":
+        """For some of the channels."""
+        *parts, fixed = (part[np.ix_(*[used] * part.ndim)] for part in (*self.parts, self.fixed))
+        return _Fit(self.changes[:, used], self.is_missing[:, used], parts, fixed)
+
+    def fitted(self, variances: FloatArray, rounds: int, may_vary: bool) -> _Fitted:
+        """Each round sets events aside, and if they `may_vary` moves the variances. The last two learn directions."""
+        changes, parts = self.changes, self.parts
+        is_ordinary, learnt = np.ones(len(changes), bool), changes[:0]
+        physical = _summed(variances, parts, self.fixed)
+        inverse = plain = precision(whitening := whitener(physical))
+        for rounds_left in reversed(range(rounds)):
+            if rounds_left % 3 == 1:
+                fill_in(changes, self.is_missing, inverse)
+            weighed = changes @ inverse
+            is_ordinary = _are_ordinary(changes, weighed, learnt, is_ordinary)
+            if may_vary:
+                count, weighed = is_ordinary.sum(), weighed[is_ordinary]
+                # Learnt directions fit their own sample too well, and new changes less well.
+                optimism = (count + len(learnt)) / max(count - len(learnt), 1)
+                seen = optimism / count * (weighed.T @ weighed)
+                variances = variances * [_ratio(part, seen, inverse) for part in parts]
+                physical = _summed(variances, parts, self.fixed)
+                plain = precision(whitening := whitener(physical))
+            if rounds_left < 2:
+                learnt = _missed_directions(whitening, changes[is_ordinary])
+            inverse = widened(plain, learnt)
+        return _Fitted(variances, physical + learnt.T @ learnt, inverse, is_ordinary)
 
 
 def excess_variance(matches: FloatArray, energy: FloatArray) -> FloatArray:
@@ -114,16 +152,6 @@ def fill_in(changes: FloatArray, is_missing: BoolArray, inverse: FloatArray) -> 
         changes[row, own] = -np.linalg.solve(inverse[np.ix_(own, own)], weighed[own])
 
 
-def whitener(covariance: FloatArray) -> FloatArray:
-    """The lower triangle that turns such noise into independent values of variance 1."""
-    return _lapack.dtrtri(linalg.cholesky(covariance, lower=True, check_finite=False), lower=True)[0]
-
-
-def precision(covariance: FloatArray) -> FloatArray:
-    root = whitener(covariance)
-    return root.T @ root
-
-
 def _most_variance(part: FloatArray, typical: FloatArray) -> float:
     """The variance at which that part alone would account for the typical channel's changes."""
     own = part.diagonal() if part.ndim == 2 else part
@@ -138,7 +166,8 @@ def _summed(variances: FloatArray, parts: list[FloatArray], fixed: FloatArray) -
             total += variance * part
         else:
             diagonal += max(variance, _LEAST_VARIANCE) * part
-    return total + np.diag(diagonal + _LEAST_VARIANCE * total.diagonal())
+    total[np.diag_indices_from(total)] += diagonal + _LEAST_VARIANCE * total.diagonal()
+    return total
 
 
 def _ratio(part: FloatArray, seen: FloatArray, inverse: FloatArray) -> float:
@@ -163,11 +192,10 @@ def _are_ordinary(changes: FloatArray, weighed: FloatArray, learnt: FloatArray, 
     return is_usual if 3 * is_usual.sum() >= len(changes) else is_ordinary
 
 
-def _missed_directions(covariance: FloatArray, changes: FloatArray) -> FloatArray:
+def _missed_directions(whitening: FloatArray, changes: FloatArray) -> FloatArray:
     """Principal directions in which the changes spread more than chance allows (the Marchenko-Pastur edge)."""
     count, size = changes.shape
-    root = linalg.cholesky(covariance, lower=True, check_finite=False)
-    white = linalg.solve_triangular(root, changes.T, lower=True, check_finite=False).T
+    white = changes @ whitening.T
     if count <= size:
         spreads, mixes = np.linalg.eigh(white @ white.T / count)
     else:

@@ -4,26 +4,30 @@ A place has two patterns, for P and for Q, and a rough size for each. That is en
 happened and about where. `explain` then looks closely at the few places that stand out.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
-from ..arrays import FloatArray, IntArray
+from ..arrays import FloatArray, IntArray, in_threads
 from ..stats.evidence import log_factor
 from .baseline import Baseline, Grids
 from .causes import SPUR
-from .noise import Noise, excess_variance, fill_in, whitener
+from .covariances import precision, solved, whitener, with_diagonal
+from .noise import Noise, excess_variance, fill_in
 
 LINE, BUS, TERMINAL = range(3)
 _KIND_PRIORS = np.array([0.6, 0.3, 0.1])
 _MOST_PLACES = 8000  # On a larger grid, the others move no sensor enough to be seen.
-_BATCH = 64  # Changes are matched in batches of one size, so that round-off is the same in every run.
+_BLOCK = 1000  # Places are worked on in blocks, which threads share.
+_BATCH = 512  # Changes that are matched at a time, which bounds memory.
+_PADDED = 16  # A batch is padded to a multiple of this, so that round-off does not depend on its size.
+_CHECKED_CHANGES = 128  # The latest ordinary changes, on which each place's noise is checked.
+_STRIPS = 6  # The whitener is a triangle, and in this many strips most of its zeros are passed over.
 _MODELLED_SPREAD = 0.25  # How far a line's flow is from the model's, as a share of it.
 _PATTERN_ERROR = 0.01  # The share of a step's energy that these rough patterns may miss.
-_blas: Any = linalg.blas  # Its routines are made at import, so a type checker cannot see them.
 
 
 class Places(NamedTuple):
@@ -37,17 +41,24 @@ class Screen:
     def __init__(self, places: Places, noise: Noise) -> None:
         self.noise, self._places = noise, places
         self.whitener = whitener(noise.covariance)
-        self.precision = self.whitener.T @ self.whitener
-        patterns = self._places.patterns
-        rows = patterns.reshape(-1, patterns.shape[2])
-        white = _blas.strmm(1, self.whitener.astype(np.float32), rows.T, lower=1).T.reshape(patterns.shape)
-        # Each place's two patterns are turned to be at right angles, so that their evidence adds.
-        energy, self._turns = np.linalg.eigh(np.einsum("pic,pjc->pij", white, white).astype(float))
-        self._energy = energy.clip(min=0)
-        self._filters = (self._turns.transpose(0, 2, 1).astype(np.float32) @ white).reshape(rows.shape)
-        # One direction among thousands can be noisier than fitted, and its place would alarm again and again.
-        matches = self._matches(noise.ordinary[-2 * _BATCH :] @ self.whitener.T)
-        self._inflation = 1 + excess_variance(matches, self._energy.ravel()).reshape(-1, 2)
+        self.precision = precision(self.whitener)
+        count, whitening = len(places.kind), self.whitener.astype(np.float32)
+        self._blocks = [slice(first, first + _BLOCK) for first in range(0, count, _BLOCK)]
+        self._filters, self._turns = np.empty_like(places.patterns), np.empty((count, 2, 2))
+        self._energy, self._inflation = np.empty((2, count, 2))
+        ordinary = noise.ordinary[-_CHECKED_CHANGES:] @ self.whitener.T
+
+        def prepare(block: slice) -> None:
+            white = _times_triangle(places.patterns[block], whitening)
+            # Each place's two patterns are turned to be at right angles, so that their evidence adds.
+            energy, turns = np.linalg.eigh(np.einsum("pic,pjc->pij", white, white).astype(float))
+            self._energy[block], self._turns[block] = energy.clip(min=0), turns
+            np.einsum("pji,pjc->pic", turns.astype(np.float32), white, out=self._filters[block])
+            # One direction among thousands can be noisier than fitted, and its place would alarm again and again.
+            excess = excess_variance(self._matches(ordinary, block), self._energy[block].ravel())
+            self._inflation[block] = 1 + excess.reshape(-1, 2)
+
+        self._on_each_block(prepare)
 
     def filled(self, changes: FloatArray) -> FloatArray:
         filled = changes.copy()
@@ -60,27 +71,25 @@ class Screen:
     def without(self, change: FloatArray, patterns: FloatArray) -> FloatArray:
         """The ordinary part of a change that holds any amount of those patterns, give or take the model's error."""
         used, covariance = ~np.isnan(change), self.noise.covariance
-        rows = patterns[:, used]
-        total = (
-            covariance[np.ix_(used, used)]
-            + rows.T @ rows
-            + np.diag(_PATTERN_ERROR * (rows**2).sum(axis=0) / max(len(rows), 1))
+        error = _PATTERN_ERROR * (patterns**2).sum(axis=0) / max(len(patterns), 1)
+        return covariance[:, used] @ solved(
+            with_diagonal(covariance + patterns.T @ patterns, error), change, used
         )
-        return covariance[:, used] @ np.linalg.solve(total, change[used])
 
     def evidence(self, white: FloatArray) -> FloatArray:
         """For each whitened change, the log Bayes factors for a step of any size anywhere, and for a line's opening."""
-        found = np.empty((2, len(white)))
-        for first in range(0, len(white), _BATCH):
-            match = self._matches(white[first : first + _BATCH])
-            for own, (square, linear, constant) in zip(found, self._polynomials, strict=True):
-                terms = (square * match + linear) * match
-                terms = terms[:, 0::2] + terms[:, 1::2] + constant
-                top = terms.max(axis=1, keepdims=True)
-                own[first : first + _BATCH] = top[:, 0] + np.log(
-                    np.exp((terms - top).clip(min=-50)).sum(axis=1)
-                )
-        return found
+        found, polynomials = np.empty((len(self._blocks), 2, len(white))), self._polynomials
+
+        def weigh(block: slice) -> None:
+            for first in range(0, len(white), _BATCH):
+                match = self._matches(white[first : first + _BATCH], block)
+                for own, parts in zip(found[block.start // _BLOCK], polynomials, strict=True):
+                    square, linear, constant = (part[block].ravel() for part in parts)
+                    terms = (square * match + linear) * match
+                    own[first : first + _BATCH] = _log_sums(terms[:, 0::2] + terms[:, 1::2] + constant)
+
+        self._on_each_block(weigh)
+        return np.logaddexp.reduce(found, axis=0)
 
     @cached_property
     def _polynomials(self) -> list[tuple[FloatArray, ...]]:
@@ -95,7 +104,7 @@ class Screen:
                 mean / self._inflation / widening,
             )
             constant = log_factor(0 * energy, energy, mean, spread).sum(axis=1) + prior
-            found.append(tuple(part.astype(np.float32).ravel() for part in (square, linear, constant)))
+            found.append(tuple(part.astype(np.float32) for part in (square, linear, constant)))
         return found
 
     @property
@@ -106,7 +115,7 @@ class Screen:
     def suspects(self, change: FloatArray, counts: Sequence[int]) -> tuple[list[IntArray], float]:
         """So many lines, buses and terminals, best first, and by what factor the very best is noisier than fitted."""
         white = self.whitened(change[None])
-        match = (self._filters @ white[0].astype(np.float32)).reshape(-1, 2)
+        match = self._matches(white, slice(None)).reshape(-1, 2)
         caution = 1 + _PATTERN_ERROR * (match**2 / (1 + self._energy)).sum(axis=1).max()
         # The first pattern is the place's own flow or power, so its size is about 1, of either sign.
         own = self._turns[:, 0]
@@ -120,9 +129,32 @@ class Screen:
         best = [numbers[kinds == kind][:count] for kind, count in enumerate(counts)]
         return best, float(self._inflation[leader, np.argmax(match[leader] ** 2)])
 
-    def _matches(self, white: FloatArray) -> FloatArray:
-        padded = np.pad(white.astype(np.float32), ((0, -len(white) % _BATCH), (0, 0)))
-        return (padded @ self._filters.T)[: len(white)]
+    def _matches(self, white: FloatArray, block: slice) -> FloatArray:
+        """Changes by patterns, two to a place."""
+        padded = np.pad(white.astype(np.float32), ((0, -len(white) % _PADDED), (0, 0)))
+        return (padded @ self._filters[block].reshape(-1, white.shape[1]).T)[: len(white)]
+
+    def _on_each_block(self, work: Callable[[slice], None]) -> None:
+        def on_range(first: int, stop: int) -> None:
+            for block in self._blocks[first:stop]:
+                work(block)
+
+        in_threads(on_range, len(self._blocks))
+
+
+def _times_triangle(patterns: FloatArray, lower: FloatArray) -> FloatArray:
+    """`patterns @ lower.T`. BLAS has a routine for triangles, but SciPy lets no other thread run beside it."""
+    rows = patterns.reshape(-1, len(lower))
+    product = np.empty_like(rows)
+    for first, stop in pairwise(np.linspace(0, len(lower), _STRIPS + 1).astype(int)):
+        product[:, first:stop] = rows[:, :stop] @ lower[first:stop, :stop].T
+    return product.reshape(patterns.shape)
+
+
+def _log_sums(logs: FloatArray) -> FloatArray:
+    """For each row, the log of the sum of its exponentials. Clipping spares the slow arithmetic of tiny numbers."""
+    top = logs.max(axis=1, keepdims=True)
+    return top[:, 0] + np.log(np.exp((logs - top.clip(min=-1e30)).clip(min=-50)).sum(axis=1))
 
 
 class Screens:

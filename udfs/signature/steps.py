@@ -15,7 +15,7 @@ from . import windows
 from .baseline import Topology
 from .channels import Ticks
 from .clock import Clock
-from .learning import Learnt, learn, least_changes
+from .learning import Learner, Learnt, least_changes
 from .noise import Noise
 from .screen import Screen, Screens
 
@@ -62,14 +62,19 @@ def history_needed(clock: Clock, window: int) -> int:
 
 class StepFinder:
     def __init__(
-        self, screens: Screens, timeline: Sequence[tuple[int, Topology]], clock: Clock, window: int
+        self,
+        screens: Screens,
+        learner: Learner,
+        timeline: Sequence[tuple[int, Topology]],
+        clock: Clock,
+        window: int,
     ) -> None:
         """`timeline` has each announced topology, after the time from which it holds."""
         self._screens, self._grids, self._clock, self._window = screens, screens.grids, clock, window
         self._least = least_changes(clock, window)
         self._since_us = np.array([since for since, _ in timeline])
         self._topologies = [topology for _, topology in timeline]
-        self._learnt: tuple[int, Learnt | None] | None = None  # With the number of its stretch's first tick.
+        self._learner = learner
 
     def find(self, ticks: Ticks, first: int) -> Iterator[Found]:
         """For the ticks from row `first` on. The earlier rows are all of history, or `history_needed` of it."""
@@ -78,12 +83,13 @@ class StepFinder:
         strength, clarity = np.full((2, len(state)), np.nan)
         steps: dict[int, Step] = {}
         for start, stop in self._stretches(ticks.number, state):
-            if stop <= first - clock.wait - clock.overlap:
+            since = max(start, first - clock.wait - clock.overlap)  # No earlier tick bears on the results.
+            if stop <= since:
                 continue
             learnt = self._learn(ticks, state, start)
             if learnt:
-                strength[start:stop], clarity[start:stop], measured = self._measure(
-                    ticks, state, learnt, start, stop
+                strength[since:stop], clarity[since:stop], measured = self._measure(
+                    ticks, state, learnt, since, stop
                 )
                 steps |= measured
             # Each tick reports on the change that ended `wait` ticks earlier, which is now known to have peaked.
@@ -112,21 +118,16 @@ class StepFinder:
     def _learn(self, ticks: Ticks, state: IntArray, start: int) -> Learnt | None:
         if state[start] < 0:  # Before the first grid model.
             return None
-        if not self._learnt or self._learnt[0] != ticks.number[start]:
-            rows = slice(max(start - self._window, 0), start + 1)
-            earlier = [self._topologies[number] for number in np.unique(state[rows]) if number >= 0]
-            topology = self._topologies[state[start]]
-            learnt = learn(
-                ticks.rows(rows),
-                _are_switched(state[rows]),
-                topology,
-                earlier,
-                self._clock,
-                self._grids,
-                self._least,
-            )
-            self._learnt = (int(ticks.number[start]), learnt)
-        return self._learnt[1]
+        rows = slice(max(start - self._window, 0), start + 1)
+        earlier = [self._topologies[number] for number in np.unique(state[rows]) if number >= 0]
+        return self._learner.learn(
+            ticks.rows(rows),
+            _are_switched(state[rows]),
+            self._topologies[state[start]],
+            earlier,
+            self._clock,
+            self._least,
+        )
 
     def _measure(
         self, ticks: Ticks, state: IntArray, learnt: Learnt, start: int, stop: int
@@ -172,11 +173,12 @@ class StepFinder:
                 is_calm[row] = (
                     _strength(filled[[row]], factor[[row]], np.ones(1, bool), screen)[0] < WORTH_A_LOOK
                 )
+            counts = np.ones(len(change))
             for _ in range(2):
-                is_calm = is_calm & ~(strength >= _SUSPICIOUS)
+                is_calm, earlier_counts = is_calm & ~(strength >= _SUSPICIOUS), counts
                 longer, counts = windows.looking_back(filled, is_calm, clock)
-                factor = _noise_factor(counts, clock.look_back)
-                strength = _strength(longer, factor, is_judged, screen)
+                factor, is_new = _noise_factor(counts, clock.look_back), counts != earlier_counts
+                strength[is_new] = _strength(longer[is_new], factor[is_new], is_judged[is_new], screen)
             change = np.where(is_judged[:, None] & ~np.isnan(change), longer, change)
             factor[~is_judged] = _noise_factor(np.ones(1), clock.look_back)
         # A gap or an announced switching is always handed on, as seen by the windows that lie on either side.

@@ -6,14 +6,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ....udfs.arrays import FloatArray, IntArray
-from ....udfs.signature.baseline import Grids
 from ....udfs.signature.clock import Clock
 from ....udfs.signature.findings import Finding
 from ....udfs.signature.learning import LEAST_HISTORY
-from ....udfs.signature.screen import Screens
 from ....udfs.signature.steps import Found, Step
 from ....udfs.signature.tracker import Tracker
-from ....warehouse.grids import StoredGrids
 from ....warehouse.period import Period
 from ....warehouse.run import Run
 from ...common.progress import warn
@@ -22,6 +19,7 @@ from ...common.settings import require
 from .findings import METHOD, store_findings, store_scores
 from .search import find_steps
 from .states import Checkpoints, resume
+from .workbench import Workbench
 
 _WARMING_UP_US = (
     60_000_000  # The first seconds of a live stream have no scores, which is no cause for a warning.
@@ -48,12 +46,12 @@ def detect(run: Run, period: Period, settings: Settings) -> None:
     state, start = resume(run, period.start, settings)
     kept = kept_period(run, "readings").start
     period = Period(start, period.end) & Period(kept and min(kept, period.start or kept))
-    screens = Screens(Grids(StoredGrids(run.db).model))
-    results = _Results(run, Tracker(state, screens, settings.threshold), Checkpoints(run, settings))
+    bench = Workbench.of(run)
+    results = _Results(run, Tracker(state, bench.screens, settings.threshold), Checkpoints(run, settings))
     run.delete("tick_scores", f"method = '{METHOD}'", period=period)
     # Most matrices are too small for BLAS's threads to pay, and one thread gives the same round-off anywhere.
     with threadpool_limits(1):
-        for clock, found in find_steps(run, period, settings.window, screens):
+        for clock, found in find_steps(run, period, settings.window, bench):
             results.explain(found, clock)
     results.store(period)
     results.warn_of_doubts()

@@ -10,22 +10,21 @@ from ....udfs.signature.baseline import Grids, Topology
 from ....udfs.signature.channels import joined
 from ....udfs.signature.clock import Clock
 from ....udfs.signature.onset import onset_us
-from ....udfs.signature.screen import Screens
 from ....udfs.signature.steps import Found, Step, StepFinder, history_needed
-from ....warehouse.grids import StoredGrids
 from ....warehouse.period import Period, to_microseconds
 from ....warehouse.run import Run
 from ....warehouse.slices import time_slices
 from ...common.progress import track
 from ...common.workers import on_workers, shared_out
-from .ticks import clocks, read_history, read_ticks, single_readings, whole_ticks
+from .ticks import clocks, read_ticks, single_readings, whole_ticks
+from .workbench import Workbench
 
 SLICE_ROWS = 1_000_000  # Readings that are read at a time, which bounds memory.
 _FRAME_SLICES = 8  # PMU frames are averaged as they are read, so a slice of them may be this much larger.
 _TASK_SLICES = 4  # Bounds what a worker hands back at once.
 
 
-def find_steps(run: Run, period: Period, window: int, screens: Screens) -> Iterator[tuple[Clock, Found]]:
+def find_steps(run: Run, period: Period, window: int, bench: Workbench) -> Iterator[tuple[Clock, Found]]:
     """The results for the ticks whose last reading is in the period, in order."""
     for stretch, clock in clocks(run, period):
         slices = _slices(run, whole_ticks(stretch, clock), clock)
@@ -38,7 +37,7 @@ def find_steps(run: Run, period: Period, window: int, screens: Screens) -> Itera
             ]
             results = chain.from_iterable(on_workers(run, _on_worker, tasks, run.scheduler))
         else:
-            results = _search(run, stretch, slices, clock, window, screens)
+            results = _search(run, stretch, slices, clock, window, bench)
         yield from ((clock, found) for found in results)
 
 
@@ -51,27 +50,29 @@ def _slices(run: Run, period: Period, clock: Clock) -> list[Period]:
 
 def _on_worker(run: Run, stretch: Period, slices: Sequence[Period], clock: Clock, window: int) -> list[Found]:
     with threadpool_limits(1):
-        return list(_search(run, stretch, slices, clock, window, Screens(Grids(StoredGrids(run.db).model))))
+        return list(_search(run, stretch, slices, clock, window, Workbench.of(run)))
 
 
 def _search(
-    run: Run, stretch: Period, slices: Sequence[Period], clock: Clock, window: int, screens: Screens
+    run: Run, stretch: Period, slices: Sequence[Period], clock: Clock, window: int, bench: Workbench
 ) -> Iterator[Found]:
     timeline = [
-        (s.since_us, Topology(s.model_id, frozenset(s.open_branch_ids))) for s in StoredGrids(run.db).timeline
+        (s.since_us, Topology(s.model_id, frozenset(s.open_branch_ids))) for s in bench.stored.timeline
     ]
-    finder, needed = StepFinder(screens, timeline, clock, window), history_needed(clock, window)
-    ticks = read_history(run, slices[0].start, clock, needed)
+    finder = StepFinder(bench.screens, bench.learner, timeline, clock, window)
+    needed = history_needed(clock, window)
+    ticks = bench.history.before(run, slices[0].start, clock, needed)
     for part in track(slices, "Matching signatures"):
         history = ticks.rows(slice(-needed, None))
         ticks = joined([history, read_ticks(run, part, clock)])
+        bench.history.keep(run, ticks, clock)
         first = len(history.number)
         if stretch.start:
             first = max(first, int(np.searchsorted(ticks.ts_us, to_microseconds(stretch.start))))
         if stretch.end:
             ticks = ticks.rows(slice(int(np.searchsorted(ticks.ts_us, to_microseconds(stretch.end)))))
         for found in finder.find(ticks, first):
-            timed = (_timed(run, step, screens.grids) for step in found.steps)
+            timed = (_timed(run, step, bench.grids) for step in found.steps)
             yield found._replace(steps=[step for step in timed if step])
 
 

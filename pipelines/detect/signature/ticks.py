@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ....udfs.arrays import FloatArray, IntArray
-from ....udfs.signature.channels import Channel, Ticks, joined
+from ....udfs.signature.channels import Channel, Ticks
 from ....udfs.signature.clock import Clock, choose_clock
 from ....udfs.signature.onset import witnesses
 from ....udfs.signature.steps import Step
@@ -19,6 +19,7 @@ from ....warehouse.run import Run
 
 _DAY = timedelta(days=1)
 _SAMPLED_ROWS = 200_000  # The readings from which a day's clock is chosen.
+_SAMPLED_SPANS = (timedelta(minutes=1), timedelta(hours=1))  # In which those are sought first.
 _SAMPLED_TIMES = 8  # A day's own sample is enough once the typical terminal has this many readings in it.
 _LOOK_BACK = timedelta(days=30)  # How far back a day with few readings may look for its clock.
 _DAILY = Clock(86_400_000_000, 1, 0, False, 0.5)
@@ -57,7 +58,7 @@ def clocks(run: Run, period: Period) -> Iterator[tuple[Period, Clock]]:
 def clock_on(run: Run, moment: datetime) -> Clock:
     """By the first readings of that day. Where it has few, by the latest readings up to its end."""
     midnight = _midnight(moment)
-    sensors = _sample(run, Period(midnight, midnight + _DAY), "asc")
+    sensors = _first_sample(run, Period(midnight, midnight + _DAY))
     if not sensors or np.median([len(times) for own in sensors for times in own]) < _SAMPLED_TIMES:
         sensors = _sample(run, Period(midnight - _LOOK_BACK, midnight + _DAY), "desc")
     return choose_clock(sensors) or _DAILY
@@ -113,19 +114,6 @@ def read_ticks(run: Run, period: Period, clock: Clock) -> Ticks:
     return Ticks(numbers, last_us, _middle(matrix("frequency_hz")), np.ascontiguousarray(columns.T), channels)
 
 
-def read_history(run: Run, before: datetime | None, clock: Clock, count: int) -> Ticks:
-    """At least `count` ticks before that edge of a tick, or all that there are."""
-    parts = [Ticks(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty((0, 0)), ())]
-    while before and count > 0:
-        last = fetch_value(run.db, f"select max(epoch_us(ts)) from {_latest_files(run, before)}")
-        if last is None:
-            break
-        start = from_microseconds(clock.start_us(clock.number(last) + 1 - max(count, 64)))
-        parts.insert(0, read_ticks(run, Period(start, before), clock))
-        before, count = start, count - len(parts[0].number)
-    return joined(parts)
-
-
 def single_readings(run: Run, step: Step, base_mva: float) -> list[tuple[int, IntArray, FloatArray]]:
     """Around a step, for each channel that shows it well: its number, and its readings' times and values."""
     channels = {int(number): step.noise.channels[number] for number in witnesses(step)}
@@ -150,18 +138,20 @@ def single_readings(run: Run, step: Step, base_mva: float) -> list[tuple[int, In
     return found
 
 
-def _latest_files(run: Run, before: datetime) -> str:
-    """A subquery for readings before then that holds the last of them, and opens few files."""
-    starts = [
-        file.period.start
-        for file in run.snapshot.files("readings", Period(None, before))
-        if file.period.start
-    ]
-    return run.snapshot.scan("readings", Period(max(starts, default=None), before))
-
-
 def _midnight(moment: datetime) -> datetime:
     return moment.astimezone(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
+
+
+def _first_sample(run: Run, day: Period) -> list[list[IntArray]]:
+    """The day's first readings. Those of PMUs lie within its first minute, and the rest need not be sorted."""
+    files = run.snapshot.files("readings", day)
+    if sum(file.rows for file in files) > _SAMPLED_ROWS and day.start:
+        first = max(day.start, min(file.period.start or day.start for file in files))
+        for span in _SAMPLED_SPANS:
+            sensors = _sample(run, day & Period(None, first + span), "asc")
+            if sum(len(times) for own in sensors for times in own) == _SAMPLED_ROWS:
+                return sensors
+    return _sample(run, day, "asc")
 
 
 def _sample(run: Run, period: Period, direction: str) -> list[list[IntArray]]:
