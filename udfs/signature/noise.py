@@ -34,7 +34,7 @@ class Noise(NamedTuple):
     covariance: FloatArray
     sizes: FloatArray  # The apparent power at each channel's terminal, for which the covariance holds.
     meter_error: float  # The standard deviation that meters add to a change, as a share of that.
-    ordinary: FloatArray  # The changes that it was fitted to.
+    ordinary: FloatArray  # The changes that it was fitted to, as far out of it as new ones would stand.
     variances: FloatArray  # Of its physical parts.
 
     def sifted(self, changes: FloatArray) -> tuple[FloatArray, BoolArray]:
@@ -81,10 +81,9 @@ def fit_noise(
     share = -(-len(sizes) // _SAMPLED_CHANNELS)
     if share > 1:
         variances = whole.on(meters.sensor % share == 0).fitted(variances, rounds, True).variances
-    variances, covariance, inverse, is_ordinary = whole.fitted(
+    variances, covariance, inverse, ordinary = whole.fitted(
         variances, 2 if share > 1 else rounds, share == 1
     )
-    ordinary = changes[is_ordinary]
     own = 1 / inverse.diagonal()  # Each channel's variance, given all the others.
     more = np.maximum(own * excess_variance(ordinary @ inverse, 1 / own), digits**2 / 4 - own)
     covariance[np.diag_indices_from(covariance)] += more
@@ -96,7 +95,7 @@ class _Fitted(NamedTuple):
     variances: FloatArray
     covariance: FloatArray
     inverse: FloatArray
-    is_ordinary: BoolArray
+    ordinary: FloatArray
 
 
 class _Fit(NamedTuple):
@@ -124,17 +123,33 @@ class _Fit(NamedTuple):
             weighed = changes @ inverse
             is_ordinary = _are_ordinary(changes, weighed, learnt, is_ordinary)
             if may_vary:
-                count, weighed = is_ordinary.sum(), weighed[is_ordinary]
-                # Learnt directions fit their own sample too well, and new changes less well.
-                optimism = (count + len(learnt)) / max(count - len(learnt), 1)
-                seen = optimism / count * (weighed.T @ weighed)
-                variances = variances * [_ratio(part, seen, inverse) for part in parts]
+                trials = _trials(changes[is_ordinary], whitening, plain, bool(len(learnt)))
+                seen = sum((weighed := own @ fitted).T @ weighed for own, fitted in trials)
+                expected = sum(len(own) * fitted for own, fitted in trials)
+                variances = variances * [_ratio(part, seen, expected) for part in parts]
                 physical = _summed(variances, parts, self.fixed)
                 plain = precision(whitening := whitener(physical))
             if rounds_left < 2:
                 learnt = _missed_directions(whitening, changes[is_ordinary])
             inverse = widened(plain, learnt)
-        return _Fitted(variances, physical + learnt.T @ learnt, inverse, is_ordinary)
+        covariance, ordinary = physical + learnt.T @ learnt, changes[is_ordinary]
+        if len(learnt):
+            ordinary = np.vstack([own @ fitted for own, fitted in _trials(ordinary, whitening, plain, True)])
+            ordinary = ordinary @ covariance
+        return _Fitted(variances, covariance, inverse, ordinary)
+
+
+def _trials(
+    ordinary: FloatArray, whitening: FloatArray, plain: FloatArray, has_directions: bool
+) -> list[tuple[FloatArray, FloatArray]]:
+    """Changes, with an inverse covariance by which it is fair to judge them.
+
+    Learnt directions fit their own sample far better than new changes. So each half gets the other half's.
+    """
+    if not has_directions:
+        return [(ordinary, plain)]
+    halves = np.array_split(ordinary, 2)
+    return [(own, widened(plain, _missed_directions(whitening, other))) for own, other in (halves, halves[::-1])]
 
 
 def excess_variance(matches: FloatArray, energy: FloatArray) -> FloatArray:
