@@ -53,11 +53,10 @@ def sensor_subsets(case: str, protocol: str, subsets: list[list[str]], **setting
             with scratch_house(case) as house:
                 readings = house.parent / "readings.parquet"
                 pl.read_parquet(made.readings).filter(pl.col("bus_id").is_in(subset)).write_parquet(readings)
-                for kind, path in (
-                    ("switching", made.switching),
-                    ("readings", readings),
-                    ("labels", made.labels),
-                ):
+                labels = house.parent / "labels.csv"
+                is_unread = (pl.col("kind") == "bad_data") & ~pl.col("bus_id").is_in(subset)
+                pl.read_csv(made.labels, infer_schema=False).filter(~is_unread).write_csv(labels)
+                for kind, path in (("switching", made.switching), ("readings", readings), ("labels", labels)):
                     ingest(house, kind, path)
                 yield house
 

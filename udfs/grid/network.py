@@ -68,6 +68,20 @@ class Network:
         vars(switched).update(bus_numbers=self.bus_numbers, branch_numbers=self.branch_numbers)
         return switched
 
+    def with_split(self, bus: int, branches: Iterable[int]) -> "Network":
+        """With that bus's coupler open. The second half is a new last bus, with those branches and nothing else."""
+        moved, half = np.isin(np.arange(len(self.tap)), list(branches)), self.bus_count
+        empty = {"bus_kind": "PQ", "voltage": self.voltage[bus], "setpoint": np.nan}
+        empty |= dict.fromkeys(("zone", "load", "shunt", "generation"), 0)
+        return replace(
+            self,
+            bus_ids=(*self.bus_ids, ""),
+            reactive_range=None if self.reactive_range is None else np.vstack([self.reactive_range, [0, 0]]),
+            from_bus=np.where(moved & (self.from_bus == bus), half, self.from_bus),
+            to_bus=np.where(moved & (self.to_bus == bus), half, self.to_bus),
+            **{name: np.append(getattr(self, name), value) for name, value in empty.items()},
+        )
+
     def without(self, *branches: int) -> "Network":
         return self.with_open([*np.flatnonzero(~self.in_service).tolist(), *branches])
 

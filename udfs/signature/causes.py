@@ -119,6 +119,8 @@ class Causes:
         return power * np.array(rows).reshape(-1, len(self._before))
 
     def _solved_change(self, cause: Cause) -> FloatArray | None:
+        if cause.half and cause.bus is not None:
+            return self._response.solved_split(cause.bus, cause.half)
         network, injection, shares = (
             self._network,
             self._response.injection.copy(),
@@ -267,7 +269,8 @@ class Causes:
         for best in np.argsort(misfit, kind="stable")[:_SPLITS_WEIGHED]:
             size = np.hypot(*carried[best])
             spreads = (_SIZE_ERROR, _SIZE_ERROR / 2 * size + floor, _SIZE_ERROR * size + floor)
-            yield Cause("disturbance", prior, tuple(patterns[best]), (1, 0, 0), spreads, bus=bus)
+            half = tuple(lines[halves[best]].tolist())
+            yield Cause("disturbance", prior, tuple(patterns[best]), (1, 0, 0), spreads, bus=bus, half=half)
 
     def _of_substation(self, bus: int) -> Cause:
         """Any rearrangement of the flows through a bus, which the model cannot express."""

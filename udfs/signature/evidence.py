@@ -29,6 +29,7 @@ class Cause:
     lines: tuple[int, ...] = ()
     bus: int | None = None
     sensor: int | None = None
+    half: tuple[int, ...] = ()  # The lines that a split of the bus leaves by themselves.
     # For each line, or for the bus, the power that a unit of each pattern stands for.
     powers: tuple[tuple[float, ...], ...] = ()
     least_size: float = -np.inf  # Of the first pattern. A lost load cannot have grown.

@@ -223,7 +223,11 @@ def _model_error(
 
 def _rivals(causes: list[Cause], ranking: FloatArray) -> list[int]:
     """The causes that deserve a full power flow."""
-    order = [n for n in np.argsort(-ranking, kind="stable").tolist() if causes[n].kind in SOLVABLE]
+    order = [
+        n
+        for n in np.argsort(-ranking, kind="stable").tolist()
+        if causes[n].kind in SOLVABLE or causes[n].half
+    ]
     return [
         n
         for n in order[:_SOLVED]

@@ -81,9 +81,7 @@ def fit_noise(
     share = -(-len(sizes) // _SAMPLED_CHANNELS)
     if share > 1:
         variances = whole.on(meters.sensor % share == 0).fitted(variances, rounds, True).variances
-    variances, covariance, inverse, ordinary = whole.fitted(
-        variances, 2 if share > 1 else rounds, share == 1
-    )
+    variances, covariance, inverse, ordinary = whole.fitted(variances, 2 if share > 1 else rounds, share == 1)
     own = 1 / inverse.diagonal()  # Each channel's variance, given all the others.
     more = np.maximum(own * excess_variance(ordinary @ inverse, 1 / own), digits**2 / 4 - own)
     covariance[np.diag_indices_from(covariance)] += more
@@ -149,7 +147,9 @@ def _trials(
     if not has_directions:
         return [(ordinary, plain)]
     halves = np.array_split(ordinary, 2)
-    return [(own, widened(plain, _missed_directions(whitening, other))) for own, other in (halves, halves[::-1])]
+    return [
+        (own, widened(plain, _missed_directions(whitening, other))) for own, other in (halves, halves[::-1])
+    ]
 
 
 def excess_variance(matches: FloatArray, energy: FloatArray) -> FloatArray:

@@ -49,12 +49,24 @@ class Response:
         flows = np.hypot(self.flows[:, 0], self.flows[:, 1])[self.network.in_service]
         return max(float(np.median(flows)) if len(flows) else 0.0, 1e-3)
 
+    def solved_split(self, bus: int, lines: Sequence[int]) -> FloatArray | None:
+        """The channels' change by a full power flow, once those lines are on a half of the bus of their own."""
+        if self.voltage is None:
+            return None
+        network = self.network.with_split(bus, lines)
+        return self._change_to(
+            network, np.append(self.injection, 0), np.append(self.voltage, self.voltage[bus])
+        )
+
     def solved_change(self, network: Network, injection: ComplexArray | None = None) -> FloatArray | None:
         """The channels' change by a full power flow of another state. None if that does not solve."""
         if self.voltage is None:
             return None
+        return self._change_to(network, self.injection if injection is None else injection, self.voltage)
+
+    def _change_to(self, network: Network, injection: ComplexArray, start: ComplexArray) -> FloatArray | None:
         flow = self._ac if network is self.network else AcFlow(network)
-        voltage = flow.solve(self.injection if injection is None else injection, self.voltage)
+        voltage = flow.solve(injection, start)
         if voltage is None:
             return None
         return (

@@ -15,7 +15,6 @@ _KINDS = {
     "bus_split": "disturbance",
     "tap_change": "disturbance",
 }
-_BUS_FIELDS = ("bus_kind", "zone", "load", "shunt", "voltage", "generation", "setpoint")
 
 
 @dataclass(frozen=True)
@@ -46,21 +45,6 @@ class Incident:
             return replace(network, setpoint=np.where(at_bus, np.nan, network.setpoint))
         if self.cause == "reactive_step":
             return replace(network, shunt=network.shunt + 1j * self.size * at_bus)
-        return self._split(network) if self.cause == "bus_split" else network
-
-    def _split(self, network: Network) -> Network:
-        """The second half is a new last bus, with some of the branches and nothing else."""
-        moved, half = np.isin(np.arange(len(network.tap)), self.branches), network.bus_count
-        limits = network.reactive_range
-        empty = ("PQ", 0, 0, 0, network.voltage[self.bus], 0, np.nan)
-        return replace(
-            network,
-            bus_ids=(*network.bus_ids, ""),
-            reactive_range=None if limits is None else np.vstack([limits, [0, 0]]),
-            from_bus=np.where(moved & (network.from_bus == self.bus), half, network.from_bus),
-            to_bus=np.where(moved & (network.to_bus == self.bus), half, network.to_bus),
-            **{
-                name: np.append(getattr(network, name), value)
-                for name, value in zip(_BUS_FIELDS, empty, strict=True)
-            },
-        )
+        if self.cause == "bus_split" and self.bus is not None:
+            return network.with_split(self.bus, self.branches)
+        return network

@@ -11,12 +11,11 @@ from pypower.api import ppoption, runpf
 from scipy.stats import multivariate_normal
 
 from gridhouse.udfs.grid.lodf import DcFlow
-from gridhouse.udfs.signature import windows
+from gridhouse.udfs.signature import covariances, noise, windows
 from gridhouse.udfs.signature.baseline import Baseline, Topology
 from gridhouse.udfs.signature.channels import Channel, Meters
 from gridhouse.udfs.signature.clock import SECOND_US, Clock, choose_clock
 from gridhouse.udfs.signature.evidence import WRONG_SIZE, WRONG_SPREAD, Cause, weigh
-from gridhouse.udfs.signature.noise import fit_noise
 from gridhouse.udfs.signature.response import Response
 
 seeds = st.integers(0, 2**32)
@@ -62,7 +61,7 @@ def test_a_closing_is_close_to_pypowers(network, baseline, line):
 
 
 @pytest.mark.parametrize("moved", [(0, 2), (1, 3), (2, 4, 5)])
-def test_a_bus_split_is_close_to_pypowers(network, baseline, moved):
+def test_a_bus_split_is_close_to_pypowers_and_equal_once_solved(network, baseline, moved):
     bus, case = 5, pypower_case(matpower_case("case30"))
     lines = network.branches_at([bus])
     case["bus"] = np.vstack([case["bus"], [31, 1, 0, 0, 0, 0, *case["bus"][bus, 6:]]])
@@ -73,6 +72,7 @@ def test_a_bus_split_is_close_to_pypowers(network, baseline, moved):
     )
     patterns, _ = baseline.response.split_patterns(bus, lines, np.isin(np.arange(len(lines)), moved)[None])
     assert off_by(patterns[0, 0], step) < 0.1  # Half of the error in size that a cause is allowed.
+    assert baseline.response.solved_split(bus, lines[list(moved)]) == pytest.approx(step, abs=1e-6)
 
 
 def test_reactive_injections_and_set_points_are_pypowers(baseline):
@@ -118,19 +118,46 @@ def test_a_causes_density_is_scipys_on_the_channels_read(seed):
     assert something - nothing == pytest.approx(np.log(mixed / density(0 * mean, 0)), abs=1e-8)
 
 
+@pytest.mark.parametrize("sampled", [42, 21])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_noise_fit_whitens_fresh_changes_despite_events_lost_rows_and_a_wind_farm(baseline, seed):
+def test_the_noise_fit_whitens_fresh_changes_despite_events_lost_rows_and_a_wind_farm(
+    baseline, monkeypatch, seed, sampled
+):
+    monkeypatch.setattr(noise, "_SAMPLED_CHANNELS", sampled)
     random, sizes = np.random.default_rng(seed), baseline.meters.apparent(baseline.response.readings)
     wind = 0.05 * baseline.response.bus_patterns(np.array([12]))[0, 0]
     truth = 1e-4 * baseline.movements["loads"] + np.diag((0.002 * sizes) ** 2 + 1e-9) + np.outer(wind, wind)
     changes = random.multivariate_normal(np.zeros(42), truth, 480)
     changes[::12] += baseline.sample_openings[:40]
     changes[random.random(changes.shape) < 0.01] = np.nan
-    fitted = fit_noise(baseline, changes, sizes, np.zeros(42)).covariance
+    fitted = noise.fit_noise(baseline, changes, sizes, np.zeros(42)).covariance
     # Too narrow a direction raises false alarms. Those of the total load are kept wide on purpose.
     deviations = np.sqrt(np.linalg.eigvals(np.linalg.solve(fitted, truth)).real)
     assert deviations.max() < 1.5
     assert np.median(deviations) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_long_ramps_do_not_explain_the_loads_noise_away(baseline, seed):
+    random, sizes = np.random.default_rng(seed), baseline.meters.apparent(baseline.response.readings)
+    loads, meters = 1e-4 * baseline.movements["loads"], np.diag((0.0005 * sizes) ** 2 + 1e-10)
+    ramps = random.multivariate_normal(np.zeros(42), loads, 6).repeat(20, axis=0)
+    changes = ramps + random.multivariate_normal(np.zeros(42), meters, len(ramps))
+    fitted = noise.fit_noise(baseline, changes, sizes, np.zeros(42)).covariance
+    assert (
+        np.trace(np.linalg.solve(fitted, loads + meters)) < 2 * 42
+    )  # New ramps have about the usual energy.
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_factors_and_inverses_of_a_covariance_are_numpys(seed):
+    random = np.random.default_rng(seed)
+    covariance, rows = np.cov(random.normal(size=(9, 30))), random.normal(size=(3, 9))
+    inverse, used = covariances.precision(covariances.whitener(covariance)), random.random(9) < 0.7
+    assert inverse == pytest.approx(np.linalg.inv(covariance))
+    assert covariances.widened(inverse, rows) == pytest.approx(np.linalg.inv(covariance + rows.T @ rows))
+    expected = np.linalg.solve(covariance[np.ix_(used, used)], rows[0, used])
+    assert covariances.solved(covariance, rows[0], used) == pytest.approx(expected)
 
 
 def sensors_at(seconds, count=8, phase=0.0, jitter=0.0, kept=1.0):

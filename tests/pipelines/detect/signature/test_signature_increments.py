@@ -4,6 +4,7 @@ import os
 import pickle
 import random
 import shutil
+from contextlib import nullcontext
 from datetime import timedelta
 
 import polars as pl
@@ -13,8 +14,10 @@ from grids import START, alike, ingest_frame, matpower_case, rows
 from gridhouse.pipelines.common import workers
 from gridhouse.pipelines.detect import detect
 from gridhouse.pipelines.detect.signature import search
+from gridhouse.pipelines.detect.warm import kept_warm
 from gridhouse.pipelines.ingest import ingest
 from gridhouse.pipelines.simulate.grid import simulate_grid
+from gridhouse.udfs.signature import screen
 
 TABLES = (
     "tick_scores order by ts",
@@ -73,14 +76,16 @@ def test_increments_late_data_and_workers_equal_one_batch(tmp_path, monkeypatch,
     )
     readings = pl.read_parquet(made.readings)
     is_late = pl.col("ts").is_between(first, first + (second - first) / 3)
-    ingest_frame(pieces, readings.filter(pl.col("ts") < first), "first")
-    detect(pieces, "signature", window=window)
-    ingest_frame(pieces, readings.filter((pl.col("ts") < second) & ~is_late), "second")
-    detect(pieces, "signature", start=first, window=window)
-    ingest_frame(pieces, readings, "third")
-    detect(pieces, "signature", start=second, window=window)
-    detect(pieces, "signature", start=first, end=second, window=window)
+    with kept_warm() if seed % 3 else nullcontext():  # As `watch` runs it, or as `nightly` does.
+        ingest_frame(pieces, readings.filter(pl.col("ts") < first), "first")
+        detect(pieces, "signature", window=window)
+        ingest_frame(pieces, readings.filter((pl.col("ts") < second) & ~is_late), "second")
+        detect(pieces, "signature", start=first, window=window)
+        ingest_frame(pieces, readings, "third")
+        detect(pieces, "signature", start=second, window=window)
+        detect(pieces, "signature", start=first, end=second, window=window)
 
+    monkeypatch.setattr(screen, "_BLOCK", 16)
     monkeypatch.setattr(search, "SLICE_ROWS", len(readings) // 4)
     monkeypatch.setattr(search, "shared_out", lambda slices, _scheduler: [[one] for one in slices])
     monkeypatch.setattr(workers, "spread", as_if_on_workers)
