@@ -34,6 +34,11 @@ class Clock(NamedTuple):
         return self.tick_us < _SWINGS_US
 
     @property
+    def has_many_channels(self) -> bool:
+        """Only then does a fit serve for longer than a window."""
+        return self.windows_per_fit > 1
+
+    @property
     def is_skewed(self) -> bool:
         """Whether sensors report so far apart in time that the grid drifts between them."""
         return self.gap > 0 and self.width == 1

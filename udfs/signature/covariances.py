@@ -13,7 +13,7 @@ _lapack: Any = linalg.lapack  # Its routines are made at import, so a type check
 def root(covariance: FloatArray, used: BoolArray | None = None) -> FloatArray:
     """The lower Cholesky factor, for all channels or for those `used`."""
     if used is not None and not used.all():
-        covariance = covariance[used][:, used]
+        covariance = covariance[np.ix_(used, used)]
     # It is symmetric, and the transpose lies in memory as LAPACK wants it.
     return linalg.cholesky(covariance.T, lower=True, check_finite=False)
 
@@ -38,7 +38,7 @@ def precision(whitening: FloatArray) -> FloatArray:
     lower = _lapack.dlauum(whitening, lower=True)[0]
     full = lower + lower.T
     np.fill_diagonal(full, lower.diagonal())
-    return np.ascontiguousarray(full.T)
+    return full
 
 
 def widened(inverse: FloatArray, rows: FloatArray) -> FloatArray:

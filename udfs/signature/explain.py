@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray
+from ..arrays import BoolArray, FloatArray, IntArray
 from .baseline import Baseline
 from .causes import ORDINARY, ROUTINE, SOLVABLE, Causes
 from .covariances import solved, with_diagonal
@@ -59,7 +59,7 @@ def explain(
     step: Step, expected: Expected, response: Response, baseline: Baseline, screen: Screen
 ) -> Explanation:
     """`response` is of the grid as it would be after the expected change."""
-    trial = _Trial(step, expected, response)
+    trial = _Trial(step, expected, response, screen.around(step.change, response.meters.sensor))
     catalogue = Causes(
         response, step.before + expected.change, trial.change, screen.own_noise, expected.chance, step.clock
     )
@@ -94,10 +94,11 @@ def explain(
 class _Trial:
     """The part of a step that is not expected, and its noise, against which causes are weighed."""
 
-    def __init__(self, step: Step, expected: Expected, response: Response) -> None:
+    def __init__(self, step: Step, expected: Expected, response: Response, near: BoolArray) -> None:
         self._step, self._response, self._caution = step, response, 1.0
         self.change, self.noise = step.change - expected.change, step.noise.covariance + expected.covariance
-        self._used, self.deviation = ~np.isnan(self.change) & ~response.blind, np.sqrt(self.noise.diagonal())
+        self._used = near & ~np.isnan(self.change) & ~response.blind
+        self.deviation = np.sqrt(self.noise.diagonal())
         self.unexpected = self.change  # Less what errors in the expected change could account for.
         if len(expected.error_patterns):
             amounts = expected.error_patterns[:, self._used] @ solved(self.noise, self.change, self._used)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray, in_threads
+from ..arrays import BoolArray, FloatArray, IntArray, in_threads
 from ..stats.evidence import log_factor
 from .baseline import Baseline, Grids
 from .causes import SPUR
@@ -25,6 +25,9 @@ _BLOCK = 1000  # Places are worked on in blocks, which threads share.
 _BATCH = 512  # Changes that are matched at a time, which bounds memory.
 _PADDED = 16  # A batch is padded to a multiple of this, so that round-off does not depend on its size.
 _CHECKED_CHANGES = 128  # The latest ordinary changes, on which each place's noise is checked.
+# Channels far from a step say little of its cause, and explaining costs the cube of their number. So many are kept:
+# those that plainly stepped, and then those that the best few places would move most.
+_MOST_EXPLAINED, _PLAIN_SIGMAS, _LEADERS = 2000, 5, 5
 _STRIPS = 6  # The whitener is a triangle, and in this many strips most of its zeros are passed over.
 _MODELLED_SPREAD = 0.25  # How far a line's flow is from the model's, as a share of it.
 _PATTERN_ERROR = 0.01  # The share of a step's energy that these rough patterns may miss.
@@ -128,6 +131,18 @@ class Screen:
         kinds, numbers, leader = self._places.kind[order], self._places.number[order], order[0]
         best = [numbers[kinds == kind][:count] for kind, count in enumerate(counts)]
         return best, float(self._inflation[leader, np.argmax(match[leader] ** 2)])
+
+    def around(self, change: FloatArray, sensor: IntArray) -> BoolArray:
+        """The channels on which a change is explained: all, or of very many those of the sensors nearest to it."""
+        if len(change) <= _MOST_EXPLAINED:
+            return np.ones(len(change), bool)
+        match = self._matches(self.whitened(change[None]), slice(None)).reshape(-1, 2)
+        leaders = np.argsort(-(match**2 / (1 + self._energy)).sum(axis=1), kind="stable")[:_LEADERS]
+        shown = self._places.patterns[leaders] ** 2 / self.noise.covariance.diagonal()
+        nearness = (shown / shown.sum(axis=2, keepdims=True).clip(min=1e-30)).sum(axis=(0, 1))
+        has_stepped = change**2 > _PLAIN_SIGMAS**2 * self.noise.covariance.diagonal()
+        order = np.argsort(-np.bincount(sensor, nearness + has_stepped), kind="stable")
+        return np.isin(sensor, order[np.cumsum(np.bincount(sensor)[order]) <= _MOST_EXPLAINED])
 
     def _matches(self, white: FloatArray, block: slice) -> FloatArray:
         """Changes by patterns, two to a place."""

@@ -22,7 +22,8 @@ from .screen import Screen, Screens
 WORTH_A_LOOK = 4.0  # The log Bayes factor from which a change is handed on to be explained.
 _SUSPICIOUS = 1.0  # From this on, later changes do not look back past it.
 # While history is shorter than the window, the noise is fitted again each time it grows by this factor.
-_EARLY_GROWTH = 1.6
+# With many channels a fit costs more, and a few ticks already tell the variances well.
+_EARLY_GROWTH, _EARLY_GROWTH_OF_MANY = 1.6, 3.0
 CLEAR_SIGMAS = 4  # A channel shows a step clearly if its own change stands this far out of its noise.
 _SWING_VARIANCE = 4.0  # With this, a step is worth a look once its square is twice the swings' variance.
 
@@ -111,7 +112,8 @@ class StepFinder:
         """The noise is learnt anew at fixed times, at each switching, and often while history is short."""
         block = numbers // _ticks_per_fit(self._clock, self._window)
         regular = np.flatnonzero((np.diff(block) != 0) | (np.diff(state) != 0)) + 1
-        early = (self._least + self._clock.span - 1) * _EARLY_GROWTH ** np.arange(20)
+        growth = _EARLY_GROWTH_OF_MANY if self._clock.has_many_channels else _EARLY_GROWTH
+        early = (self._least + self._clock.span - 1) * growth ** np.arange(20)
         early = early[early < min(self._window + 1, len(numbers))].astype(int)
         return pairwise(np.unique(np.r_[0, regular, early, len(numbers)]).tolist())
 

@@ -8,7 +8,8 @@ import pyarrow as pa
 from ....udfs.arrays import FloatArray, IntArray
 from ....udfs.signature.findings import Finding
 from ....warehouse import model
-from ....warehouse.period import Period
+from ....warehouse.connection import fetch_value
+from ....warehouse.period import Period, to_microseconds
 from ....warehouse.run import Run
 
 METHOD = "signature"
@@ -49,6 +50,13 @@ _LINES = f"""
         branch_id, probability, power as flow_mw
     from ({_CAUSES}) where branch_id is not null
 """
+_TOUCHED = f"""
+    select count(*) from events
+    where method = '{METHOD}' and (
+        detected_at >= $start
+        or (ended_at is not null and list_contains($lasting::bigint[], epoch_us(detected_at)))
+    )
+"""
 
 
 def store_scores(
@@ -67,6 +75,8 @@ def store_scores(
 
 def store_findings(run: Run, findings: Collection[Finding], period: Period) -> None:
     """Replace the events detected in the period, and bring earlier ones that lasted into it up to date."""
+    if _is_as_stored(run, findings, period):
+        return
     _register(run, findings)
     run.db.execute(
         f"create or replace temp table _found as {model.step('detect/signature_events')}",
@@ -90,6 +100,15 @@ def store_findings(run: Run, findings: Collection[Finding], period: Period) -> N
         "event_steps",
         "select event_id, started_at, unnest(steps, recursive := true) from _found order by started_at",
     )
+
+
+def _is_as_stored(run: Run, findings: Collection[Finding], period: Period) -> bool:
+    """Whether nothing began or ended in the period, by this run or by an earlier one. So it is in most of `watch`."""
+    start_us = to_microseconds(period.start) if period.start else None
+    if start_us is None or any(own.ended_us or own.detected_us >= start_us for own in findings):
+        return False
+    lasting = [own.detected_us for own in findings]
+    return not fetch_value(run.db, _TOUCHED, {"start": period.start, "lasting": lasting})
 
 
 def _register(run: Run, findings: Collection[Finding]) -> None:

@@ -16,7 +16,8 @@ from ....warehouse.run import Run
 from ....warehouse.slices import time_slices
 from ...common.progress import track
 from ...common.workers import on_workers, shared_out
-from .ticks import clocks, read_ticks, single_readings, whole_ticks
+from .clocks import clocks
+from .ticks import read_ticks, single_readings, whole_ticks
 from .workbench import Workbench
 
 SLICE_ROWS = 1_000_000  # Readings that are read at a time, which bounds memory.

@@ -12,7 +12,7 @@ from ....udfs.signature.state import VERSION, State
 from ....warehouse.connection import fetch_value
 from ....warehouse.period import Period, from_microseconds
 from ....warehouse.run import Run
-from .ticks import clock_on
+from .clocks import clock_on
 
 # A state is stale once something that bears on its past has been loaded or taken back.
 _VALID = """

@@ -1,67 +1,25 @@
 """Stored readings, put on one clock."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pyarrow as pa
 
 from ....udfs.arrays import FloatArray, IntArray
 from ....udfs.signature.channels import Channel, Ticks
-from ....udfs.signature.clock import Clock, choose_clock
+from ....udfs.signature.clock import Clock
 from ....udfs.signature.onset import witnesses
 from ....udfs.signature.steps import Step
 from ....warehouse import model
-from ....warehouse.connection import fetch_value
 from ....warehouse.period import Period, from_microseconds, to_microseconds
 from ....warehouse.run import Run
 
-_DAY = timedelta(days=1)
-_SAMPLED_ROWS = 200_000  # The readings from which a day's clock is chosen.
-_SAMPLED_SPANS = (timedelta(minutes=1), timedelta(hours=1))  # In which those are sought first.
-_SAMPLED_TIMES = 8  # A day's own sample is enough once the typical terminal has this many readings in it.
-_LOOK_BACK = timedelta(days=30)  # How far back a day with few readings may look for its clock.
-_DAILY = Clock(86_400_000_000, 1, 0, False, 0.5)
 _DEAD_LINES = 3  # So many lines at exactly zero, and no voltage to vouch for them, are a dropout.
-_SAMPLE = """
-    select sensor_id, list(epoch_us(ts) order by ts) as times
-    from (
-        select ts, sensor_id, terminal from {}
-        where branch_id is not null and coalesce(p_mw, q_mvar) is not null
-        order by ts {}, sensor_id, terminal limit {}
-    )
-    group by sensor_id, terminal
-"""
 _SINGLE_READINGS = """
     select sensor_id, terminal, epoch_us(ts) as ts_us,
         p_mw * if(phase is null, 1, 3) as p, q_mvar * if(phase is null, 1, 3) as q
     from {} where list_contains($sensors, sensor_id) order by ts
 """
-
-
-def clocks(run: Run, period: Period) -> Iterator[tuple[Period, Clock]]:
-    """The period's stretches of readings that share a clock, which is chosen for each UTC day."""
-    start, clock, rest = period.start, None, period
-    while rest and (
-        first := fetch_value(run.db, f"select min(ts) from {run.snapshot.scan('readings', rest)}")
-    ):
-        own = clock_on(run, first)
-        if clock and own != clock:
-            yield Period(start, _midnight(first)), clock
-            start = _midnight(first)
-        clock, rest = own, Period(_midnight(first) + _DAY, period.end)
-    if clock:
-        yield Period(start, period.end), clock
-
-
-def clock_on(run: Run, moment: datetime) -> Clock:
-    """By the first readings of that day. Where it has few, by the latest readings up to its end."""
-    midnight = _midnight(moment)
-    sensors = _first_sample(run, Period(midnight, midnight + _DAY))
-    if not sensors or np.median([len(times) for own in sensors for times in own]) < _SAMPLED_TIMES:
-        sensors = _sample(run, Period(midnight - _LOOK_BACK, midnight + _DAY), "desc")
-    return choose_clock(sensors) or _DAILY
 
 
 def whole_ticks(period: Period, clock: Clock) -> Period:
@@ -136,32 +94,6 @@ def single_readings(run: Run, step: Step, base_mva: float) -> list[tuple[int, In
         )
         found.append((number, np.asarray(rows["ts_us"][own]), values[own]))
     return found
-
-
-def _midnight(moment: datetime) -> datetime:
-    return moment.astimezone(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
-
-
-def _first_sample(run: Run, day: Period) -> list[list[IntArray]]:
-    """The day's first readings. Those of PMUs lie within its first minute, and the rest need not be sorted."""
-    files = run.snapshot.files("readings", day)
-    if sum(file.rows for file in files) > _SAMPLED_ROWS and day.start:
-        first = max(day.start, min(file.period.start or day.start for file in files))
-        for span in _SAMPLED_SPANS:
-            sensors = _sample(run, day & Period(None, first + span), "asc")
-            if sum(len(times) for own in sensors for times in own) == _SAMPLED_ROWS:
-                return sensors
-    return _sample(run, day, "asc")
-
-
-def _sample(run: Run, period: Period, direction: str) -> list[list[IntArray]]:
-    table = run.db.sql(
-        _SAMPLE.format(run.snapshot.scan("readings", period), direction, _SAMPLED_ROWS)
-    ).to_arrow_table()
-    sensors = defaultdict(list)
-    for sensor, times in zip(table["sensor_id"].to_pylist(), table["times"], strict=True):
-        sensors[sensor].append(times.values.to_numpy())
-    return list(sensors.values())
 
 
 def _flat(table: pa.Table, column: str) -> np.ndarray:
