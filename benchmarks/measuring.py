@@ -1,6 +1,7 @@
 """Clocks, memory and tables for the benchmarks."""
 
 import json
+import re
 import statistics
 import subprocess
 import sys
@@ -11,13 +12,13 @@ from importlib.resources import files
 from pathlib import Path
 
 _CHILD = """
-import json, re, time
+import json, time
+from benchmarks.measuring import peak_mb
 {setup}
 started = time.perf_counter()
 {work}
 seconds = time.perf_counter() - started
-peak_kb = int(re.search(r"VmHWM:\\s+(\\d+)", open("/proc/self/status").read())[1])
-print(json.dumps([seconds, peak_kb / 1024]))
+print(json.dumps([seconds, peak_mb()]))
 """
 
 
@@ -47,6 +48,11 @@ def in_own_process(work: str, setup: str = "") -> Cost:
 def mean_with_error(values: Sequence[float]) -> str:
     """The mean ± its standard error."""
     return f"{statistics.fmean(values):.2f} ± {statistics.stdev(values) / len(values) ** 0.5:.2f}"
+
+
+def peak_mb() -> float:
+    """The most memory that this process has held (Linux)."""
+    return int(re.findall(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -84,6 +84,8 @@ def long_run(
         of_buses = random.normal(0, _METER_NOISE / 10, (2, len(tick), sensors))[:, :, bus]
         read["v_pu"] += of_buses[0]
         read["v_angle_deg"] += np.degrees(of_buses[1])
+        if step_s < 1:  # Only PMUs read the frequency.
+            read["frequency_hz"] = random.normal(60, 0.001, (len(tick), sensors))[:, bus]
         elapsed = pl.Series(np.repeat(tick * step_s * 1e6, terminals).round().astype("timedelta64[us]"))
         path = house.parent / f"{tick[0]}.parquet"
         exact.select("bus_id", "branch_id")[np.tile(np.arange(terminals), len(tick))].with_columns(
