@@ -1,9 +1,12 @@
 """Names for the array types that the numerics pass around, and how kernels are compiled."""
 
+import hashlib
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,11 +26,20 @@ def compiled(function: Callable[..., _Result], **options: Any) -> Callable[..., 
     """Compile with Numba, cached on disk and free of the GIL. Numba checks the arguments' types."""
     import numba  # Slow to import, and most SQL never needs it.
 
+    # Numba names its cache after the function. It fails on an earlier release's, or misses a changed callee.
+    function.__qualname__ += f"_{_kernels_digest()}"
     options |= {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the installation nor the home folder can be written to.
         return numba.njit(**options)(function)
+
+
+@cache
+def _kernels_digest() -> str:
+    """Of all the files that hold compiled functions."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return hashlib.sha256(b"".join(text for text in sources if b"compiled" in text)).hexdigest()[:8]
 
 
 def in_threads(work: Callable[[int, int], None], count: int) -> None:
