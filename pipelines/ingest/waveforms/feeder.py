@@ -10,6 +10,7 @@ from ....udfs.waveforms.feeder import TRUNK
 from ....warehouse import GridhouseError
 from ....warehouse.run import Run
 from ....warehouse.upsert import Counts
+from ...common.progress import warn
 from ...common.tabular import SUFFIXES, Field, Layout, load_table
 from ...common.tabular import TableOptions as Options
 from ...common.tabular.cells import plain
@@ -37,7 +38,7 @@ def load(run: Run, path: Path, options: Options) -> Counts:
 
 
 def finish(run: Run) -> None:
-    """Refuse what is not a set of trunks with laterals. A parent may come in another file of the same command."""
+    """Refuse what is not a tree, and warn of doubtful sections. A parent may come in another file of the same load."""
     rows = run.db.execute(
         "select sensor_id, parent_sensor_id, section from feeder_sensors order by 1"
     ).fetchall()
@@ -51,9 +52,10 @@ def finish(run: Run) -> None:
         TopologicalSorter({sensor: [parent] for sensor, parent in parents.items()}).prepare()
     except CycleError as error:
         problems.append(f"Sensors {' > '.join(error.args[1])} form a loop. Give the feeder's head no parent.")
-    problems += dict.fromkeys([*_doubtful_names(set(sections.values())), *_misplaced(parents, sections)])
     if problems:
         raise GridhouseError("\n".join([*problems[:20], "Nothing was loaded."]))
+    for doubt in dict.fromkeys([*_doubtful_names(set(sections.values())), *_misplaced(parents, sections)]):
+        warn(doubt)
 
 
 def _doubtful_names(names: set[str]) -> Iterator[str]:
@@ -62,9 +64,9 @@ def _doubtful_names(names: set[str]) -> Iterator[str]:
     for name in sorted(names - {TRUNK}):
         first = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)
         if TRUNK in plain(name) or SequenceMatcher(None, plain(name), TRUNK).ratio() >= _ALIKE:
-            yield f'Section "{name}" could be the trunk or a lateral. Write trunk, or give the lateral another name.'
+            yield f'Section "{name}" is taken for a lateral. If it is the trunk, write trunk and load it again.'
         elif first != name:
-            yield f'Sections "{first}" and "{name}" could be one lateral or two. Spell them alike, or rename one.'
+            yield f'Sections "{first}" and "{name}" are taken for two laterals. If they are one, spell them alike.'
 
 
 def _misplaced(parents: dict[str, str | None], sections: dict[str, str]) -> Iterator[str]:
@@ -76,4 +78,4 @@ def _misplaced(parents: dict[str, str | None], sections: dict[str, str]) -> Iter
         if sections[sensor] == TRUNK:
             yield f'Section "{feeding}" feeds the trunk, which no lateral does. Write trunk, or correct the parents.'
         elif any(sections[head] == feeding for head in parents if parents[head] is None):
-            yield f'Section "{feeding}" begins at the feeder\'s head and feeds other sections. Write trunk for it.'
+            yield f'Section "{feeding}" begins at the head and feeds others. If it is the trunk, write trunk.'

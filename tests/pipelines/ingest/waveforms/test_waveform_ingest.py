@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -155,17 +157,17 @@ def test_the_trunk_is_known_in_any_case_and_width(house, write):
 @pytest.mark.parametrize(
     ("sections", "cause"),
     [
-        (("trunk", "turnk", "Trunk line"), '(?s)"Trunk line" could be the trunk.*"turnk" could be the trunk'),
-        (("main", "main", "east"), '"main" begins at the feeder\'s head'),
+        (("trunk", "turnk", "Trunk line"), '(?s)"Trunk line" is taken for a lateral.*"turnk" is taken'),
+        (("main", "main", "east"), '"main" begins at the head'),
         (
             ("trunk", "Stamm", "trunk", "East", "east"),
-            '(?s)"East" and "east" could be.*"Stamm" feeds the trunk',
+            '(?s)"East" and "east" are taken.*"Stamm" feeds the trunk',
         ),
     ],
 )
-def test_a_section_that_may_be_misread_is_refused(house, write, sections, cause):
-    with pytest.raises(GridhouseError, match=cause):
-        ingest(house, "feeder", write("f.csv", feeder_table(*sections)))
+def test_a_section_that_may_be_misread_is_warned_of(house, write, capsys, sections, cause):
+    ingest(house, "feeder", write("f.csv", feeder_table(*sections)))
+    assert re.search(cause, capsys.readouterr().err)
 
 
 def test_the_views_give_rms_thd_and_sequences(house, write):
