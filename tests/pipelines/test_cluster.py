@@ -10,12 +10,14 @@ from pathlib import Path
 import polars as pl
 import pytest
 from distributed import Client
-from grids import alike, matpower_case, rows
+from grids import alike, ingest_frame, matpower_case, rows
+from pmu_signals import burst, readings, times
 
 from gridhouse.pipelines.common import workers
 from gridhouse.pipelines.detect import detect
 from gridhouse.pipelines.detect.flows import power_stream
 from gridhouse.pipelines.detect.limits import job as limits
+from gridhouse.pipelines.detect.oscillations import job as oscillations
 from gridhouse.pipelines.detect.signature import search
 from gridhouse.pipelines.ingest import ingest
 from gridhouse.pipelines.ingest import job as ingest_job
@@ -167,6 +169,18 @@ def test_signature_on_the_cluster_equals_the_local_run(cluster, local, twin, mon
     ):
         query = f"from {table} order by all"
         assert rows(twin, query) == alike(rows(local, query), rel=1e-4, abs=1e-4) != []
+
+
+def test_oscillations_on_the_cluster_equal_the_local_run(cluster, house, monkeypatch):
+    monkeypatch.setattr(oscillations, "_SLICE_ROWS", 1000)
+    t = times(120)
+    ingest_frame(house, readings(t, "north", "a", p_mw=200 + 8 * burst(t, 0.5, 30, 90)))
+    detect(house, "oscillations")
+    queries = [f"from {table} order by all" for table in ("events", "oscillation_windows")]
+    expected, before = [rows(house, query) for query in queries], cluster.tasks_run()
+    detect(house, "oscillations", scheduler=cluster.address)
+    assert cluster.tasks_run() - before >= 2
+    assert [rows(house, query) for query in queries] == expected and all(expected)
 
 
 def test_simulate_and_place_equal_the_local_runs(cluster, local, tmp_path):
