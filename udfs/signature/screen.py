@@ -22,9 +22,7 @@ LINE, BUS, TERMINAL = range(3)
 _KIND_PRIORS = np.array([0.6, 0.3, 0.1])
 _MOST_PLACES = 8000  # On a larger grid, the others move no sensor enough to be seen.
 _BLOCK = 1000  # Places are worked on in blocks, which threads share.
-_BATCH = 512  # Changes that are matched at a time, which bounds memory.
-_PADDED = 16  # A batch is padded to a multiple of this, so that round-off does not depend on its size.
-_CHECKED_CHANGES = 128  # The latest ordinary changes, on which each place's noise is checked.
+_BATCH = 128  # Changes are matched in batches of one size, so that round-off is the same in every run.
 # Channels far from a step say little of its cause, and explaining costs the cube of their number. So many are kept:
 # those that plainly stepped, and then those that the best few places would move most.
 _MOST_EXPLAINED, _PLAIN_SIGMAS, _LEADERS = 2000, 5, 5
@@ -49,7 +47,7 @@ class Screen:
         self._blocks = [slice(first, first + _BLOCK) for first in range(0, count, _BLOCK)]
         self._filters, self._turns = np.empty_like(places.patterns), np.empty((count, 2, 2))
         self._energy, self._inflation = np.empty((2, count, 2))
-        ordinary = noise.ordinary[-_CHECKED_CHANGES:] @ self.whitener.T
+        ordinary = noise.ordinary[-_BATCH:] @ self.whitener.T
 
         def prepare(block: slice) -> None:
             white = _times_triangle(places.patterns[block], whitening)
@@ -117,8 +115,7 @@ class Screen:
 
     def suspects(self, change: FloatArray, counts: Sequence[int]) -> tuple[list[IntArray], float]:
         """So many lines, buses and terminals, best first, and by what factor the very best is noisier than fitted."""
-        white = self.whitened(change[None])
-        match = self._matches(white, slice(None)).reshape(-1, 2)
+        match = self._match(change)
         caution = 1 + _PATTERN_ERROR * (match**2 / (1 + self._energy)).sum(axis=1).max()
         # The first pattern is the place's own flow or power, so its size is about 1, of either sign.
         own = self._turns[:, 0]
@@ -136,7 +133,7 @@ class Screen:
         """The channels on which a change is explained: all, or of very many those of the sensors nearest to it."""
         if len(change) <= _MOST_EXPLAINED:
             return np.ones(len(change), bool)
-        match = self._matches(self.whitened(change[None]), slice(None)).reshape(-1, 2)
+        match = self._match(change)
         leaders = np.argsort(-(match**2 / (1 + self._energy)).sum(axis=1), kind="stable")[:_LEADERS]
         shown = self._places.patterns[leaders] ** 2 / self.noise.covariance.diagonal()
         nearness = (shown / shown.sum(axis=2, keepdims=True).clip(min=1e-30)).sum(axis=(0, 1))
@@ -144,9 +141,14 @@ class Screen:
         order = np.argsort(-np.bincount(sensor, nearness + has_stepped), kind="stable")
         return np.isin(sensor, order[np.cumsum(np.bincount(sensor)[order]) <= _MOST_EXPLAINED])
 
+    def _match(self, change: FloatArray) -> FloatArray:
+        """Places by their two patterns."""
+        white = self.whitened(change[None])[0].astype(np.float32)
+        return (self._filters.reshape(-1, len(white)) @ white).reshape(-1, 2)
+
     def _matches(self, white: FloatArray, block: slice) -> FloatArray:
-        """Changes by patterns, two to a place."""
-        padded = np.pad(white.astype(np.float32), ((0, -len(white) % _PADDED), (0, 0)))
+        """For one batch: changes by patterns, two to a place."""
+        padded = np.pad(white.astype(np.float32), ((0, _BATCH - len(white)), (0, 0)))
         return (padded @ self._filters[block].reshape(-1, white.shape[1]).T)[: len(white)]
 
     def _on_each_block(self, work: Callable[[slice], None]) -> None:
