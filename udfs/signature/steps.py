@@ -90,7 +90,7 @@ class StepFinder:
             learnt = self._learn(ticks, state, start)
             if learnt:
                 strength[since:stop], clarity[since:stop], measured = self._measure(
-                    ticks, state, learnt, since, stop
+                    ticks, state, learnt, start, since, stop
                 )
                 steps |= measured
             # Each tick reports on the change that ended `wait` ticks earlier, which is now known to have peaked.
@@ -132,23 +132,24 @@ class StepFinder:
         )
 
     def _measure(
-        self, ticks: Ticks, state: IntArray, learnt: Learnt, start: int, stop: int
+        self, ticks: Ticks, state: IntArray, learnt: Learnt, origin: int, start: int, stop: int
     ) -> tuple[FloatArray, FloatArray, dict[int, Step]]:
-        """Each tick's evidence for a step and its clarity, and the steps that may be worth explaining."""
+        """Each tick's evidence for a step and its clarity, and the steps that may be worth explaining.
+
+        They are of the rows from `start` on, in a stretch that began at `origin`.
+        """
         clock, noise, screen = self._clock, learnt.noise, self._screens.of(learnt.noise)
         baseline = self._grids.baseline(noise.topology, noise.channels)
-        lead = min(
-            start,
-            self._window,
-            clock.span + 2 * clock.stride * clock.look_back + int(learnt.reporting.holds.max()),
+        reach = min(
+            self._window, clock.span + 2 * clock.stride * clock.look_back + int(learnt.reporting.holds.max())
         )
-        ticks, state, meters = (
-            ticks.rows(slice(start - lead, stop)),
-            state[start - lead : stop],
-            baseline.meters,
-        )
-        values = meters.per_unit(ticks, baseline.network.base_mva)
-        found = windows.changes(ticks.number, values, learnt.reporting, clock)
+        lead = min(start, reach)
+        # Angles are unwound from the stretch's start in every run, so that round-off is the same.
+        whole = ticks.rows(slice(max(origin - reach, 0), stop))
+        values = baseline.meters.per_unit(whole, baseline.network.base_mva)
+        found = windows.changes(whole.number, values, learnt.reporting, clock)
+        found = windows.Changes(*(part[start - lead - stop :] for part in found))
+        ticks, state = ticks.rows(slice(start - lead, stop)), state[start - lead : stop]
         gaps = windows.follow_gaps(ticks.number, learnt.reporting.holds, clock)
         breaks = gaps | _are_switched(state)
         # Where sensors do not report together, some see a switching only at the next tick.
