@@ -1,6 +1,6 @@
 """`watch` on a live, simulated concentrator of 100 PMUs: its delay and its memory (Linux).
 
-It runs in real time. For ten minutes: python -m benchmarks.pmu_watch 600
+It runs in real time, for ten minutes. For a shorter trial: python -m benchmarks.pmu_watch 100
 """
 
 import json
@@ -25,7 +25,7 @@ _DRAIN_S = 10  # After the stream's end, for the last batch.
 _WAITS = "select epoch(finished_at - first_at) from ingested_files join runs using (run_id) where kind = 'readings'"
 
 
-def main(seconds: int = 100) -> None:
+def main(seconds: int = 600) -> None:
     story = {
         "line_trip_s": seconds * 3 // 10,
         "oscillation_s": seconds // 2,

@@ -14,6 +14,7 @@ from .trials import long_run, scratch_house
 
 CASE, PMUS, RATE, SECONDS = "case_ACTIVSg2000", 500, 30, 600
 _SOLVED_S = 15
+_ANY_PORT = "127.0.0.1:0"
 _CONFIG = 'settle_s = 0\n[[inbox]]\nfolder = "inbox"\nkind = "readings"\n'
 _SETUP = "from gridhouse.pipelines.nightly import nightly"
 _JOBS = """
@@ -29,7 +30,11 @@ def main() -> None:
         copy_s = best_time(lambda: duckdb.execute(copy), 1)
         alone = _night(empty, "alone", None)
         with LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=_ANY_PORT,
+            worker_dashboard_address=_ANY_PORT,
         ) as cluster:
             shared = _night(empty, "shared", cluster.scheduler_address)
             with Client(cluster) as client:
