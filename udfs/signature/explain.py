@@ -91,6 +91,16 @@ def explain(
     return trial.conclude(causes, error, settled=np.where(shown <= least, logs, np.nan))
 
 
+def first_look(step: Step, expected: Expected, baseline: Baseline, screen: Screen) -> float:
+    """The log odds of news by one linear fit on the model's own operating point, which needs no power flow."""
+    trial = _Trial(step, expected, baseline.response, screen.around(step.change, baseline.meters.sensor))
+    catalogue = Causes(
+        baseline.response, step.before, trial.change, screen.own_noise, expected.chance, step.clock
+    )
+    causes = catalogue.near(*trial.suspects(screen))
+    return _log_odds(causes, trial.weigh(causes)[0])
+
+
 class _Trial:
     """The part of a step that is not expected, and its noise, against which causes are weighed."""
 

@@ -9,7 +9,7 @@ from ..grid.network import Network
 from .baseline import Baseline, Topology
 from .causes import CLOSING, OPENING
 from .channels import Meters, rearranged
-from .explain import Expected, Explanation, error_sizes, evidence_beyond, explain, unreported
+from .explain import Expected, Explanation, error_sizes, evidence_beyond, explain, first_look, unreported
 from .findings import Finding, findings_of
 from .response import Response
 from .screen import Screen, Screens
@@ -20,6 +20,8 @@ _BELIEVED = 0.5  # A line is taken out of the model if it is more likely open th
 _RESTORED = 0.05  # The prior that a step undoes one particular earlier one.
 # The further log odds that a `disturbance` needs. With no pattern to fit, any outlier would pass.
 _UNEXPLAINED_MARGIN = 15
+# A step with less evidence than the first is dropped if a first look puts it the second below the threshold.
+_FAINT, _DISMISSED = 50, 2
 _RECENT_US, _RECENT_TICKS, _MOST_RECENT = 3 * 3600 * 10**6, 100, 9  # The longer of the two spans counts.
 _SMALLEST_BANK_MVAR = 0.6  # No switched bank on a transmission grid is smaller.
 _SETTLING_US = 30 * 10**6
@@ -46,11 +48,13 @@ class Tracker:
         self.state.ongoing = [own for own in self.state.ongoing if own.findings[0].model_id == model_id]
         if step.follows_gap:
             return Outcome(np.nan, [], self._end_announced(step) + self._end_unseen(step, baseline))
+        screen, step = self._screens.of(step.noise), _with_own_noise(step, baseline.meters)
+        if (odds := self._at_first_look(step, baseline, screen)) < min(self._threshold - _DISMISSED, 0):
+            return Outcome(odds, [], [])
         response = self._operating_point(
             step, self._believed(step.topologies[0], self.state.ongoing), baseline
         )
-        ended, screen = self._end_announced(step), self._screens.of(step.noise)
-        step = _with_own_noise(step, baseline.meters)
+        ended = self._end_announced(step)
 
         attempts: list[tuple[float, Ongoing | None, Explanation, Response]] = []
         for undone in [*self._perhaps_undone(step, screen), None]:
@@ -66,6 +70,20 @@ class Tracker:
         ended += self._end(undone)
         outcome = self._report(step, explanation, after)
         return outcome._replace(ended=ended + outcome.ended)
+
+    def _at_first_look(self, step: Step, baseline: Baseline, screen: Screen) -> float:
+        """Many channels give many faint steps, as wind farms gust, and a full explanation takes a second or more.
+
+        The result is the log odds of news, or NaN if this step cannot be judged so cheaply.
+        """
+        is_plain = step.topologies[0] == step.topologies[1]
+        if not (step.clock.has_many_channels and is_plain) or self._perhaps_undone(step, screen):
+            return np.nan
+        if screen.evidence(screen.whitened(step.change[None]) / np.sqrt(step.noise_factor))[0, 0] > _FAINT:
+            return np.nan
+        nothing = np.zeros(len(step.change))
+        expected = Expected(nothing, np.empty((0, len(nothing))), nothing, self._chance(step))
+        return first_look(step, expected, baseline, screen)
 
     def _report(self, step: Step, explanation: Explanation, response: Response) -> Outcome:
         score = explanation.log_odds

@@ -11,7 +11,7 @@ from grids import START, ingest_frame, matpower_case, rows, simulated
 from gridhouse.pipelines.detect import detect
 from gridhouse.pipelines.ingest import ingest
 from gridhouse.pipelines.simulate.pmu import simulate_pmu
-from gridhouse.udfs.signature import screen
+from gridhouse.udfs.signature import clock, screen
 
 pytestmark = pytest.mark.xdist_group("signature")  # So that its warehouses are built once.
 
@@ -246,6 +246,7 @@ def test_an_event_keeps_its_buses_when_a_later_model_renumbers_the_lines(operate
 
 
 def test_with_very_many_channels_the_nearest_name_the_same_lines(operated, house, monkeypatch):
+    monkeypatch.setattr(clock, "_MANY_TERMINALS", 10)
     monkeypatch.setattr(screen, "_MOST_EXPLAINED", 80)  # About half of this run's.
     with_readings(house, pl.read_parquet(operated[0][1].readings))
     sure = "select started_at, branch_id from events where kind = 'line_outage' and probability > 0.9"
