@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gridhouse.pipelines.ingest import ingest
+from gridhouse.warehouse import connect
 
 from .measuring import in_own_process, print_table
 from .trials import long_run, scratch_house
@@ -12,14 +13,13 @@ from .trials import long_run, scratch_house
 CASE = os.environ.get("GRIDHOUSE_CASE", "case9241pegase")  # A smaller one makes a quick trial.
 SENSORS = 200
 # The name, the seconds from one reading to the next, and how many there are. Then the same of the power flows.
-# The week that is solved for the first is longer than the detector remembers.
 RUNS = (("Every 5 minutes", 300, 8_064, 300, 2_016), ("30 a second", 1 / 30, 108_000, 15, 241))
 _SETUP = "from gridhouse.pipelines.detect import detect\nimport gridhouse.pipelines.detect.signature"
 
 
 def main() -> None:
     print_table(
-        ["Readings", "Method", "Times read", "Seconds", "Times a second", "× real time", "Peak MB"],
+        ["Readings", "Method", "Times read", "Seconds", "Times a second", "× real time", "Peak MB", "Events"],
         (row for run in RUNS for row in _timed(*run)),
     )
 
@@ -30,7 +30,10 @@ def _timed(name: str, step_s: float, ticks: int, solved_s: float, solved: int) -
         for method in ("signature", "gridwatch"):
             cost = in_own_process(f"detect({str(house)!r}, {method!r})", _SETUP)
             pace = ticks / cost.seconds
-            yield [name, method, ticks, cost.seconds, pace, pace * step_s, cost.peak_mb]
+            ((events,),) = (
+                connect(house).execute("select count(*) from events where method = ?", [method]).fetchall()
+            )
+            yield [name, method, ticks, cost.seconds, pace, pace * step_s, cost.peak_mb, events]
 
 
 def load(house: Path, step_s: float, ticks: int, solved_s: float, solved: int) -> None:

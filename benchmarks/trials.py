@@ -66,14 +66,16 @@ def long_run(
 ) -> Iterator[Path]:
     """Files of a quiet grid's readings, for more ticks than there is time to solve power flows.
 
-    `solved` flows, `solved_s` apart, are interpolated and repeated. Each reading gets new meter noise.
+    `solved` flows, `solved_s` apart, are interpolated, and played forwards and backwards in turn.
+    Each reading gets new meter noise.
     """
     settings = {"sensors": sensors, "step_s": solved_s, "ticks": solved, "meter_noise": 0}
     exact = pl.read_parquet(simulate_grid(house, house.parent / "solved", "quiet", **settings).readings)
     random, terminals = np.random.default_rng(0), len(exact) // solved
     bus = np.unique(exact["bus_id"][:terminals].to_numpy(), return_inverse=True)[1]
     for tick in np.array_split(np.arange(ticks), ticks * terminals // _FILE_ROWS + 1):
-        share, earlier = np.modf(tick[:, None] * step_s / solved_s)
+        last = solved - 1
+        share, earlier = np.modf(last - abs(tick[:, None] * step_s / solved_s % (2 * last) - last))
         read = {}
         for name in ("p_mw", "q_mvar", "v_pu", "v_angle_deg"):
             values = exact[name].to_numpy().reshape(solved, terminals)
