@@ -4,6 +4,7 @@ It is a sum of physical parts (loads, generators and meters, each with one varia
 that those miss, such as a wind farm's. A few hundred ticks could not fit a plain sample covariance.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -122,8 +123,9 @@ class _Fit(NamedTuple):
             is_ordinary = _are_ordinary(changes, weighed, learnt, is_ordinary)
             if may_vary:
                 trials = _trials(changes[is_ordinary], whitening, plain, bool(len(learnt)))
-                seen = sum((weighed := own @ fitted).T @ weighed for own, fitted in trials)
-                expected = sum(len(own) * fitted for own, fitted in trials)
+                weighed = np.vstack([own @ fitted for own, fitted in trials])
+                seen = weighed.T @ weighed
+                expected = reduce(np.add, (len(own) * fitted for own, fitted in trials))
                 variances = variances * [_ratio(part, seen, expected) for part in parts]
                 physical = _summed(variances, parts, self.fixed)
                 plain = precision(whitening := whitener(physical))
