@@ -187,11 +187,8 @@ def evidence_beyond(step: Step, expected: Expected, screen: Screen) -> float:
     """The screen's evidence for a step in what is left once the expected change has taken all that it can."""
     used, noise = ~np.isnan(step.change), step.noise.covariance
     left = noise[:, used] @ solved(noise + expected.covariance, step.change - expected.change, used)
-    return float(
-        screen.evidence(
-            screen.whitened(np.where(used, left / np.sqrt(step.noise_factor), np.nan)[None])
-        ).max()
-    )
+    white = screen.whitened(np.where(used, left / np.sqrt(step.noise_factor), np.nan)[None])
+    return float(screen.strength(white)[0])
 
 
 def unreported(effect: FloatArray, seen: FloatArray, step: Step) -> FloatArray:

@@ -19,6 +19,7 @@ from .covariances import precision, solved, whitener, with_diagonal
 from .noise import Noise, excess_variance, fill_in
 
 LINE, BUS, TERMINAL = range(3)
+WORTH_A_LOOK = 4.0  # The log Bayes factor from which a change is handed on to be explained.
 _KIND_PRIORS = np.array([0.6, 0.3, 0.1])
 _MOST_PLACES = 8000  # On a larger grid, the others move no sensor enough to be seen.
 _BLOCK = 1000  # Places are worked on in blocks, which threads share.
@@ -91,6 +92,11 @@ class Screen:
 
         self._on_each_block(weigh)
         return np.logaddexp.reduce(found, axis=0)
+
+    def strength(self, white: FloatArray) -> FloatArray:
+        """The evidence for a step in each. Faint ones are ranked as lines' openings, whose sizes are known."""
+        of_any_size, of_a_line = self.evidence(white)
+        return np.where(of_any_size >= WORTH_A_LOOK, of_any_size, of_a_line)
 
     @cached_property
     def _polynomials(self) -> list[tuple[FloatArray, ...]]:

@@ -17,9 +17,8 @@ from .channels import Ticks
 from .clock import Clock
 from .learning import Learner, Learnt, least_changes
 from .noise import Noise
-from .screen import Screen, Screens
+from .screen import WORTH_A_LOOK, Screen, Screens
 
-WORTH_A_LOOK = 4.0  # The log Bayes factor from which a change is handed on to be explained.
 _SUSPICIOUS = 1.0  # From this on, later changes do not look back past it.
 # While history is shorter than the window, the noise is fitted again each time it grows by this factor.
 # With many channels a fit costs more, and a few ticks already tell the variances well.
@@ -214,9 +213,8 @@ class StepFinder:
 
 
 def _strength(filled: FloatArray, factor: FloatArray, is_judged: BoolArray, screen: Screen) -> FloatArray:
-    """The evidence for a step in each change. Faint ones are ranked as lines' openings, whose sizes are known."""
-    of_any_size, of_a_line = screen.evidence(filled @ screen.whitener.T / np.sqrt(factor[:, None]))
-    return np.where(is_judged, np.where(of_any_size >= WORTH_A_LOOK, of_any_size, of_a_line), np.nan)
+    white = filled @ screen.whitener.T / np.sqrt(factor[:, None])
+    return np.where(is_judged, screen.strength(white), np.nan)
 
 
 def _noise_factor(counts: FloatArray, learnt_count: int) -> FloatArray:

@@ -12,9 +12,9 @@ from .channels import Meters, rearranged
 from .explain import Expected, Explanation, error_sizes, evidence_beyond, explain, first_look, unreported
 from .findings import Finding, findings_of
 from .response import Response
-from .screen import Screen, Screens
+from .screen import WORTH_A_LOOK, Screen, Screens
 from .state import Ongoing, State
-from .steps import WORTH_A_LOOK, Step
+from .steps import Step
 
 _BELIEVED = 0.5  # A line is taken out of the model if it is more likely open than not.
 _RESTORED = 0.05  # The prior that a step undoes one particular earlier one.
