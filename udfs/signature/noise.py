@@ -17,8 +17,9 @@ from .covariances import precision, whitener, widened, with_diagonal
 _ROUNDS = 5  # Each moves every variance most of the way to its maximum likelihood.
 _OUTLIER = 1.3  # A change with clearly more than this many times the usual energy is an event, and is not learnt from.
 _OUTLIER_SIGMAS = 5.0  # So is one that stands this far out along a learnt direction.
-# Neighbouring changes share readings, which can double the spread that chance gives to some direction.
-_CHANCE_MARGIN = 2.0
+# Over the spread that chance gives to some direction: if changes are independent, and if they share half
+# their readings with the next.
+_CHANCE_MARGINS = (1.1, 2.0)
 _LEAST_VARIANCE = 1e-11  # Exact simulated meters would otherwise leave the covariance singular.
 _CURVATURE = 0.005  # The share of an ordinary change that no linear model gives, even with exact meters.
 _ROTATION = 0.1  # Radians. All angles may turn together, which says nothing.
@@ -218,6 +219,7 @@ def _missed_directions(whitening: FloatArray, changes: FloatArray) -> FloatArray
     else:
         spreads, axes = np.linalg.eigh(white.T @ white / count)
         mixes = white @ axes / np.sqrt(count * spreads.clip(min=1e-300))
-    edge = _CHANCE_MARGIN * (1 + np.sqrt(size / count)) ** 2
+    correlation = abs(np.vdot(white[1:], white[:-1])) / max(np.vdot(white, white), 1e-300)
+    edge = np.interp(correlation, (0, 0.5), _CHANCE_MARGINS) * (1 + np.sqrt(size / count)) ** 2
     kept = np.flatnonzero(spreads > edge)[::-1][: min(size, count) // 3]
     return np.sqrt((1 - 1 / spreads[kept]) / count)[:, None] * (mixes[:, kept].T @ changes)

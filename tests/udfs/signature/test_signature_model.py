@@ -210,3 +210,15 @@ def test_looking_back_averages_the_levels_since_the_last_step():
     change, counts = windows.looking_back(np.diff(levels, axis=0, prepend=0), np.arange(30) != 15, PLAIN)
     assert counts[[14, 16, 18, 29]].tolist() == [PLAIN.look_back, 1, 3, PLAIN.look_back]
     assert change[18, 0] == pytest.approx(levels[18, 0] - levels[15:18].mean())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_faint_direction_is_learnt_but_none_from_the_readings_that_changes_share(seed):
+    random = np.random.default_rng(seed)
+    readings, faint = random.normal(size=(301, 300)), np.eye(300)[0]
+    shared = np.diff(readings, axis=0) / np.sqrt(2)
+    assert len(noise._missed_directions(np.eye(300), shared)) == 0
+    # At this shape, chance spreads a direction up to 4 times, and a variance of 5 shows as about 6.
+    independent = readings[1:] * (1 + (np.sqrt(5) - 1) * faint)
+    (learnt,) = noise._missed_directions(np.eye(300), independent)
+    assert (learnt @ faint) ** 2 > 0.5 * learnt @ learnt
