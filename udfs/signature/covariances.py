@@ -1,13 +1,25 @@
 """Factors and inverses of covariances. With thousands of channels, these are most of the detector's work."""
 
+import os
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import linalg
+from threadpoolctl import ThreadpoolController
 
 from ..arrays import BoolArray, FloatArray
 
-_lapack: Any = linalg.lapack  # Its routines are made at import, so a type checker cannot see them.
+# Their routines are made at import, so a type checker cannot see them.
+_blas: Any = linalg.blas
+_lapack: Any = linalg.lapack
+_LARGE = 1000  # From this many channels on, BLAS's threads pay.
+_controller = cache(ThreadpoolController)
+
+
+def _cores_for(matrix: FloatArray) -> AbstractContextManager[object]:
+    return _controller().limit(limits=os.cpu_count()) if len(matrix) >= _LARGE else nullcontext()
 
 
 def root(covariance: FloatArray, used: BoolArray | None = None) -> FloatArray:
@@ -15,12 +27,14 @@ def root(covariance: FloatArray, used: BoolArray | None = None) -> FloatArray:
     if used is not None and not used.all():
         covariance = covariance[np.ix_(used, used)]
     # It is symmetric, and the transpose lies in memory as LAPACK wants it.
-    return linalg.cholesky(covariance.T, lower=True, check_finite=False)
+    with _cores_for(covariance):
+        return linalg.cholesky(covariance.T, lower=True, check_finite=False)
 
 
 def whitened(factor: FloatArray, rows: FloatArray) -> FloatArray:
     """The rows in terms of independent values of variance 1, given the `root` of their noise."""
-    return linalg.solve_triangular(factor, rows.T, lower=True, check_finite=False).T
+    with _cores_for(factor):
+        return linalg.solve_triangular(factor, rows.T, lower=True, check_finite=False).T
 
 
 def solved(covariance: FloatArray, change: FloatArray, used: BoolArray) -> FloatArray:
@@ -30,12 +44,14 @@ def solved(covariance: FloatArray, change: FloatArray, used: BoolArray) -> Float
 
 def whitener(covariance: FloatArray) -> FloatArray:
     """The lower triangle that turns such noise into independent values of variance 1."""
-    return _lapack.dtrtri(root(covariance), lower=True, overwrite_c=True)[0]
+    with _cores_for(covariance):
+        return _lapack.dtrtri(root(covariance), lower=True, overwrite_c=True)[0]
 
 
 def precision(whitening: FloatArray) -> FloatArray:
     """The inverse of a covariance, given its `whitener`."""
-    lower = _lapack.dlauum(whitening, lower=True)[0]
+    with _cores_for(whitening):
+        lower = _lapack.dlauum(whitening, lower=True)[0]
     full = lower + lower.T
     np.fill_diagonal(full, lower.diagonal())
     return full
@@ -47,7 +63,15 @@ def widened(inverse: FloatArray, rows: FloatArray) -> FloatArray:
         return inverse
     weighed = rows @ inverse
     part = whitened(root(np.eye(len(rows)) + weighed @ rows.T), weighed.T)
-    return inverse - part @ part.T
+    return with_outer(inverse, part.T, -1.0)
+
+
+def with_outer(covariance: FloatArray, rows: FloatArray, factor: float = 1.0) -> FloatArray:
+    """A copy with `factor * rows.T @ rows` added. Fresh memory costs more than the sums, so it takes just that."""
+    if not len(rows):
+        return covariance.copy()
+    with _cores_for(covariance):
+        return _blas.dgemm(factor, rows, rows, 1.0, covariance.T, trans_a=True).T
 
 
 def with_diagonal(covariance: FloatArray, variances: FloatArray) -> FloatArray:

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import BoolArray, FloatArray, IntArray
 from .baseline import Baseline
 from .causes import ORDINARY, ROUTINE, SOLVABLE, Causes
-from .covariances import solved, with_diagonal
+from .covariances import solved, with_outer
 from .evidence import Cause, Weighed, weigh
 from .response import Response
 from .screen import Screen
@@ -37,9 +37,11 @@ class Expected(NamedTuple):
     variance: FloatArray  # Of each channel by itself.
     chance: float  # That something new happens.
 
-    @property
-    def covariance(self) -> FloatArray:
-        return with_diagonal(self.error_patterns.T @ self.error_patterns, self.variance)
+    def added_to(self, noise: FloatArray) -> FloatArray:
+        """The covariance of that noise and of these errors together."""
+        total = with_outer(noise, self.error_patterns)
+        total[np.diag_indices_from(total)] += self.variance
+        return total
 
 
 class Explanation(NamedTuple):
@@ -106,7 +108,7 @@ class _Trial:
 
     def __init__(self, step: Step, expected: Expected, response: Response, near: BoolArray) -> None:
         self._step, self._response, self._caution = step, response, 1.0
-        self.change, self.noise = step.change - expected.change, step.noise.covariance + expected.covariance
+        self.change, self.noise = step.change - expected.change, expected.added_to(step.noise.covariance)
         self._used = near & ~np.isnan(self.change) & ~response.blind
         self.deviation = np.sqrt(self.noise.diagonal())
         self.unexpected = self.change  # Less what errors in the expected change could account for.
@@ -186,7 +188,7 @@ def _log_total(logs: FloatArray) -> float:
 def evidence_beyond(step: Step, expected: Expected, screen: Screen) -> float:
     """The screen's evidence for a step in what is left once the expected change has taken all that it can."""
     used, noise = ~np.isnan(step.change), step.noise.covariance
-    left = noise[:, used] @ solved(noise + expected.covariance, step.change - expected.change, used)
+    left = noise[:, used] @ solved(expected.added_to(noise), step.change - expected.change, used)
     white = screen.whitened(np.where(used, left / np.sqrt(step.noise_factor), np.nan)[None])
     return float(screen.strength(white)[0])
 

@@ -11,7 +11,7 @@ from . import windows
 from .baseline import Baseline, Grids, Topology
 from .channels import Meters, Ticks, is_on
 from .clock import Clock
-from .covariances import root, whitened
+from .covariances import root, whitened, with_outer
 from .noise import Noise, fit_noise
 
 LEAST_HISTORY = 11  # With fewer changes than this, the noise is not fitted.
@@ -106,7 +106,7 @@ def _learn(
     now = np.where(np.isnan(values[-1]), found.levels[-1], values[-1])
     # What was learnt under other topologies is wrong along the patterns of the lines that differ.
     error_patterns = _SWITCHED_FLOW * baseline.switching_patterns(earlier)
-    noise = noise._replace(covariance=noise.covariance + error_patterns.T @ error_patterns)
+    noise = noise._replace(covariance=with_outer(noise.covariance, error_patterns))
     noise = noise.at_sizes(meters.apparent(now) * meters.is_power)
     drift = abs(windows.frequency_changes(past, clock)[is_usable])
     frequency_noise = np.nan if np.isnan(drift).all() else float(np.nanquantile(drift, 0.68))

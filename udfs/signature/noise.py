@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import BoolArray, FloatArray
 from .baseline import Baseline, Topology
 from .channels import Channel
-from .covariances import precision, whitener, widened, with_diagonal
+from .covariances import precision, whitener, widened, with_diagonal, with_outer
 
 _ROUNDS = 5  # Each moves every variance most of the way to its maximum likelihood.
 _OUTLIER = 1.3  # A change with clearly more than this many times the usual energy is an event, and is not learnt from.
@@ -133,7 +133,7 @@ class _Fit(NamedTuple):
             if rounds_left < 2:
                 learnt = _missed_directions(whitening, changes[is_ordinary])
             inverse = widened(plain, learnt)
-        covariance, ordinary = physical + learnt.T @ learnt, changes[is_ordinary]
+        covariance, ordinary = with_outer(physical, learnt), changes[is_ordinary]
         if len(learnt):
             ordinary = np.vstack([own @ fitted for own, fitted in _trials(ordinary, whitening, plain, True)])
             ordinary = ordinary @ covariance
@@ -178,10 +178,10 @@ def _most_variance(part: FloatArray, typical: FloatArray) -> float:
 
 
 def _summed(variances: FloatArray, parts: list[FloatArray], fixed: FloatArray) -> FloatArray:
-    total, diagonal = fixed.copy(), np.zeros(len(fixed))
+    total, scaled, diagonal = fixed.copy(), np.empty_like(fixed), np.zeros(len(fixed))
     for variance, part in zip(variances, parts, strict=True):
         if part.ndim == 2:
-            total += variance * part
+            total += np.multiply(part, variance, out=scaled)
         else:
             diagonal += max(variance, _LEAST_VARIANCE) * part
     total[np.diag_indices_from(total)] += diagonal + _LEAST_VARIANCE * total.diagonal()

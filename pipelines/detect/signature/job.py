@@ -49,7 +49,7 @@ def detect(run: Run, period: Period, settings: Settings) -> None:
     bench = Workbench.of(run)
     results = _Results(run, Tracker(state, bench.screens, settings.threshold), Checkpoints(run, settings))
     run.delete("tick_scores", f"method = '{METHOD}'", period=period)
-    # Most matrices are too small for BLAS's threads to pay, and one thread gives the same round-off anywhere.
+    # Most matrices are too small for BLAS's threads to pay. The few large ones ask for them.
     with threadpool_limits(1):
         for clock, found in find_steps(run, period, settings.window, bench):
             results.explain(found, clock)

@@ -156,6 +156,7 @@ def test_factors_and_inverses_of_a_covariance_are_numpys(seed):
     inverse, used = covariances.precision(covariances.whitener(covariance)), random.random(9) < 0.7
     assert inverse == pytest.approx(np.linalg.inv(covariance))
     assert covariances.widened(inverse, rows) == pytest.approx(np.linalg.inv(covariance + rows.T @ rows))
+    assert covariances.with_outer(covariance, rows) == pytest.approx(covariance + rows.T @ rows)
     expected = np.linalg.solve(covariance[np.ix_(used, used)], rows[0, used])
     assert covariances.solved(covariance, rows[0], used) == pytest.approx(expected)
 
