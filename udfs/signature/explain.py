@@ -72,7 +72,7 @@ def explain(
     best = int(logs.argmax())
     fitted = causes[best].effect(sizes[best]) + np.zeros(len(trial.change))
     stepped = np.where(abs(trial.unexpected) > 5 * trial.deviation, trial.unexpected, fitted)
-    trial.noise += np.diag(unreported(fitted, trial.change, step))
+    trial.noise[np.diag_indices_from(trial.noise)] += unreported(fitted, trial.change, step)
     placed = int(np.where([bool(cause.powers) for cause in causes], logs, -np.inf).argmax())
     diversions = catalogue.diversions(causes[placed], sizes[placed]) * (causes[best].kind != ORDINARY)
     error = _model_error(stepped, causes[best], sizes[best], diversions, step, baseline)
@@ -189,8 +189,7 @@ def evidence_beyond(step: Step, expected: Expected, screen: Screen) -> float:
     """The screen's evidence for a step in what is left once the expected change has taken all that it can."""
     used, noise = ~np.isnan(step.change), step.noise.covariance
     left = noise[:, used] @ solved(expected.added_to(noise), step.change - expected.change, used)
-    white = screen.whitened(np.where(used, left / np.sqrt(step.noise_factor), np.nan)[None])
-    return float(screen.strength(white)[0])
+    return screen.strength_of(np.where(used, left / np.sqrt(step.noise_factor), np.nan))
 
 
 def unreported(effect: FloatArray, seen: FloatArray, step: Step) -> FloatArray:

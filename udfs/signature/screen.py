@@ -78,25 +78,28 @@ class Screen:
             with_diagonal(covariance + patterns.T @ patterns, error), change, used
         )
 
-    def evidence(self, white: FloatArray) -> FloatArray:
-        """For each whitened change, the log Bayes factors for a step of any size anywhere, and for a line's opening."""
+    def strength(self, white: FloatArray, batch: int = _BATCH) -> FloatArray:
+        """For each whitened change, the log Bayes factor for a step of any size anywhere.
+
+        Faint ones are ranked as lines' openings, whose sizes are known.
+        """
         found, polynomials = np.empty((len(self._blocks), 2, len(white))), self._polynomials
 
         def weigh(block: slice) -> None:
-            for first in range(0, len(white), _BATCH):
-                match = self._matches(white[first : first + _BATCH], block)
+            for first in range(0, len(white), batch):
+                match = self._matches(white[first : first + batch], block, batch)
                 for own, parts in zip(found[block.start // _BLOCK], polynomials, strict=True):
                     square, linear, constant = (part[block].ravel() for part in parts)
                     terms = (square * match + linear) * match
-                    own[first : first + _BATCH] = _log_sums(terms[:, 0::2] + terms[:, 1::2] + constant)
+                    own[first : first + batch] = _log_sums(terms[:, 0::2] + terms[:, 1::2] + constant)
 
         self._on_each_block(weigh)
-        return np.logaddexp.reduce(found, axis=0)
-
-    def strength(self, white: FloatArray) -> FloatArray:
-        """The evidence for a step in each. Faint ones are ranked as lines' openings, whose sizes are known."""
-        of_any_size, of_a_line = self.evidence(white)
+        of_any_size, of_a_line = np.logaddexp.reduce(found, axis=0)
         return np.where(of_any_size >= WORTH_A_LOOK, of_any_size, of_a_line)
+
+    def strength_of(self, change: FloatArray) -> float:
+        """The same for one change as it was read."""
+        return float(self.strength(self.whitened(change[None]), batch=1)[0])
 
     @cached_property
     def _polynomials(self) -> list[tuple[FloatArray, ...]]:
@@ -152,9 +155,9 @@ class Screen:
         white = self.whitened(change[None])[0].astype(np.float32)
         return (self._filters.reshape(-1, len(white)) @ white).reshape(-1, 2)
 
-    def _matches(self, white: FloatArray, block: slice) -> FloatArray:
+    def _matches(self, white: FloatArray, block: slice, batch: int = _BATCH) -> FloatArray:
         """For one batch: changes by patterns, two to a place."""
-        padded = np.pad(white.astype(np.float32), ((0, _BATCH - len(white)), (0, 0)))
+        padded = np.pad(white.astype(np.float32), ((0, batch - len(white)), (0, 0)))
         return (padded @ self._filters[block].reshape(-1, white.shape[1]).T)[: len(white)]
 
     def _on_each_block(self, work: Callable[[slice], None]) -> None:

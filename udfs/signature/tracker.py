@@ -79,7 +79,7 @@ class Tracker:
         is_plain = step.topologies[0] == step.topologies[1]
         if not (step.clock.has_many_channels and is_plain) or self._perhaps_undone(step, screen):
             return np.nan
-        if screen.evidence(screen.whitened(step.change[None]) / np.sqrt(step.noise_factor))[0, 0] > _FAINT:
+        if screen.strength_of(step.change / np.sqrt(step.noise_factor)) > _FAINT:
             return np.nan
         nothing = np.zeros(len(step.change))
         expected = Expected(nothing, np.empty((0, len(nothing))), nothing, self._chance(step))
