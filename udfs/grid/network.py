@@ -126,5 +126,13 @@ class Network:
         buses = list(buses)
         return np.flatnonzero(np.isin(self.from_bus, buses) | np.isin(self.to_bus, buses))
 
+    def stay_joined(self, bus: int, lines: IntArray, halves: BoolArray) -> BoolArray:
+        """For each way of splitting a bus's live `lines` in two, whether some other path links the halves."""
+        others = np.arange(self.bus_count) != bus
+        part = np.full(self.bus_count, -1)
+        part[others] = connected_components(self.adjacency[others][:, others], directed=False)[1]
+        reached = part[self.from_bus[lines] + self.to_bus[lines] - bus]
+        return ((halves @ (reached[:, None] == reached)) & ~halves).any(axis=1)
+
     def _pair(self, a: IntArray, b: IntArray) -> IntArray:
         return np.minimum(a, b).astype(np.int64) * self.bus_count + np.maximum(a, b)

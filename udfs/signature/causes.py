@@ -253,16 +253,12 @@ class Causes:
             [line for line in network.branches_at([bus]).tolist() if network.in_service[line]], int
         )
         ways = (way for size in range(2, len(lines) - 1) for way in combinations(range(len(lines)), size))
-        # A half that has only spurs would be cut off, and that is a loss of load or generation.
-        halves = [np.isin(np.arange(len(lines)), way) for way in islice(ways, _MOST_SPLITS)]
-        halves = [
-            half
-            for half in halves
-            if not (network.bridges[lines[half]].all() or network.bridges[lines[~half]].all())
-        ]
-        if not halves:
+        halves = np.array([np.isin(np.arange(len(lines)), way) for way in islice(ways, _MOST_SPLITS)])
+        if len(halves):  # Cutting part of the grid off is a loss of load or generation, and no split.
+            halves = halves[network.stay_joined(bus, lines, halves)]
+        if not len(halves):
             return
-        patterns, carried = self._response.split_patterns(bus, lines, np.array(halves))
+        patterns, carried = self._response.split_patterns(bus, lines, halves)
         scale = self._noise + 0.1 * abs(self._change)
         misfit = np.nansum(((patterns[:, 0] - self._change) / scale) ** 2, axis=1)
         prior = self._chance * _SPLITS / (self._circuits >= 4).sum() / len(halves)

@@ -1,9 +1,11 @@
 """The numerics, against PYPOWER, SciPy and signals whose truth is known."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
+import rustworkx
 from grids import matpower_case, pypower_case, stored_network
 from hypothesis import given
 from hypothesis import strategies as st
@@ -73,6 +75,21 @@ def test_a_bus_split_is_close_to_pypowers_and_equal_once_solved(network, baselin
     patterns, _ = baseline.response.split_patterns(bus, lines, np.isin(np.arange(len(lines)), moved)[None])
     assert off_by(patterns[0, 0], step) < 0.1  # Half of the error in size that a cause is allowed.
     assert baseline.response.solved_split(bus, lines[list(moved)]) == pytest.approx(step, abs=1e-6)
+
+
+def test_a_split_keeps_the_grid_whole_just_when_the_graph_of_the_split_grid_is(network):
+    cut_off = 0
+    for bus in range(network.bus_count):
+        lines = network.branches_at([bus])
+        halves = np.array(list(product([False, True], repeat=len(lines)))[1:-1], bool).reshape(-1, len(lines))
+        for half, is_joined in zip(halves, network.stay_joined(bus, lines, halves), strict=True):
+            ends = np.c_[network.from_bus, network.to_bus]
+            ends[lines[half]] = np.where(ends[lines[half]] == bus, network.bus_count, ends[lines[half]])
+            graph = rustworkx.PyGraph()
+            graph.extend_from_edge_list(list(map(tuple, ends.tolist())))
+            assert is_joined == rustworkx.is_connected(graph)
+            cut_off += not is_joined and not network.bridges[lines].any()
+    assert cut_off  # Such as the loop behind bus 27, in which no line is a spur.
 
 
 def test_reactive_injections_and_set_points_are_pypowers(baseline):
