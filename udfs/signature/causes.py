@@ -252,10 +252,12 @@ class Causes:
         lines = np.array(
             [line for line in network.branches_at([bus]).tolist() if network.in_service[line]], int
         )
+        if len(lines) < 4:  # Each half has at least two.
+            return
         ways = (way for size in range(2, len(lines) - 1) for way in combinations(range(len(lines)), size))
         halves = np.array([np.isin(np.arange(len(lines)), way) for way in islice(ways, _MOST_SPLITS)])
-        if len(halves):  # Cutting part of the grid off is a loss of load or generation, and no split.
-            halves = halves[network.stay_joined(bus, lines, halves)]
+        # Cutting part of the grid off is a loss of load or generation, and no split.
+        halves = halves[network.stay_joined(bus, lines, halves)]
         if not len(halves):
             return
         patterns, carried = self._response.split_patterns(bus, lines, halves)

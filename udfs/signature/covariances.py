@@ -67,15 +67,14 @@ def widened(inverse: FloatArray, rows: FloatArray) -> FloatArray:
 
 
 def with_outer(covariance: FloatArray, rows: FloatArray, factor: float = 1.0) -> FloatArray:
-    """A copy with `factor * rows.T @ rows` added. Fresh memory costs more than the sums, so it takes just that."""
+    """A copy with `factor * rows.T @ rows` added. It makes no other large array, which would be slow."""
     if not len(rows):
         return covariance.copy()
     with _cores_for(covariance):
         return _blas.dgemm(factor, rows, rows, 1.0, covariance.T, trans_a=True).T
 
 
-def with_diagonal(covariance: FloatArray, variances: FloatArray) -> FloatArray:
-    """A copy with those variances added."""
-    total = covariance.copy()
-    total[np.diag_indices_from(total)] += variances
-    return total
+def add_to_diagonal(covariance: FloatArray, variances: FloatArray) -> FloatArray:
+    """In place. It returns the same array."""
+    covariance[np.diag_indices_from(covariance)] += variances
+    return covariance

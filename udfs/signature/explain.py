@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import BoolArray, FloatArray, IntArray
 from .baseline import Baseline
 from .causes import ORDINARY, ROUTINE, SOLVABLE, Causes
-from .covariances import solved, with_outer
+from .covariances import add_to_diagonal, solved, with_outer
 from .evidence import Cause, Weighed, weigh
 from .response import Response
 from .screen import Screen
@@ -39,9 +39,7 @@ class Expected(NamedTuple):
 
     def added_to(self, noise: FloatArray) -> FloatArray:
         """The covariance of that noise and of these errors together."""
-        total = with_outer(noise, self.error_patterns)
-        total[np.diag_indices_from(total)] += self.variance
-        return total
+        return add_to_diagonal(with_outer(noise, self.error_patterns), self.variance)
 
 
 class Explanation(NamedTuple):
@@ -72,7 +70,7 @@ def explain(
     best = int(logs.argmax())
     fitted = causes[best].effect(sizes[best]) + np.zeros(len(trial.change))
     stepped = np.where(abs(trial.unexpected) > 5 * trial.deviation, trial.unexpected, fitted)
-    trial.noise[np.diag_indices_from(trial.noise)] += unreported(fitted, trial.change, step)
+    add_to_diagonal(trial.noise, unreported(fitted, trial.change, step))
     placed = int(np.where([bool(cause.powers) for cause in causes], logs, -np.inf).argmax())
     diversions = catalogue.diversions(causes[placed], sizes[placed]) * (causes[best].kind != ORDINARY)
     error = _model_error(stepped, causes[best], sizes[best], diversions, step, baseline)

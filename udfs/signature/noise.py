@@ -12,13 +12,13 @@ import numpy as np
 from ..arrays import BoolArray, FloatArray
 from .baseline import Baseline, Topology
 from .channels import Channel
-from .covariances import precision, whitener, widened, with_diagonal, with_outer
+from .covariances import add_to_diagonal, precision, whitener, widened, with_outer
 
 _ROUNDS = 5  # Each moves every variance most of the way to its maximum likelihood.
 _OUTLIER = 1.3  # A change with clearly more than this many times the usual energy is an event, and is not learnt from.
 _OUTLIER_SIGMAS = 5.0  # So is one that stands this far out along a learnt direction.
-# Over the spread that chance gives to some direction: if changes are independent, and if they share half
-# their readings with the next.
+# A direction is learnt if it spreads this many times more than chance allows. The first is for independent
+# changes. The second is for those that share half their readings with the next, which chance spreads further.
 _CHANCE_MARGINS = (1.1, 2.0)
 _LEAST_VARIANCE = 1e-11  # Exact simulated meters would otherwise leave the covariance singular.
 _CURVATURE = 0.005  # The share of an ordinary change that no linear model gives, even with exact meters.
@@ -50,7 +50,7 @@ class Noise(NamedTuple):
         """The noise once the terminals carry that much. A meter's error grows with what it measures."""
         larger = np.maximum(sizes, self.sizes)
         more = self.meter_error**2 * (larger**2 - self.sizes**2)
-        return self._replace(covariance=with_diagonal(self.covariance, more), sizes=larger)
+        return self._replace(covariance=add_to_diagonal(self.covariance.copy(), more), sizes=larger)
 
 
 def fit_noise(
@@ -72,7 +72,7 @@ def fit_noise(
     is_angle, system = meters.quantity == "angle", baseline.system_movement
     fixed = _most_variance(system, typical) * system
     fixed[np.ix_(is_angle, is_angle)] += _ROTATION**2
-    fixed[np.diag_indices_from(fixed)] += _IGNORED * baseline.response.blind + _CURVATURE**2 * typical
+    add_to_diagonal(fixed, _IGNORED * baseline.response.blind + _CURVATURE**2 * typical)
     diagonals = [sizes**2, *(1.0 * own for own in (meters.is_power, meters.quantity == "v", is_angle))]
     parts = [*baseline.movements.values(), *diagonals]
     if is_skewed:
@@ -86,7 +86,7 @@ def fit_noise(
     variances, covariance, inverse, ordinary = whole.fitted(variances, 2 if share > 1 else rounds, share == 1)
     own = 1 / inverse.diagonal()  # Each channel's variance, given all the others.
     more = np.maximum(own * excess_variance(ordinary @ inverse, 1 / own), digits**2 / 4 - own)
-    covariance[np.diag_indices_from(covariance)] += more
+    add_to_diagonal(covariance, more)
     meter_error = float(np.median((np.sqrt(own) / sizes.clip(min=1e-9))[meters.is_power]))
     return Noise(baseline.topology, meters.channels, covariance, sizes, meter_error, ordinary, variances)
 
@@ -184,8 +184,7 @@ def _summed(variances: FloatArray, parts: list[FloatArray], fixed: FloatArray) -
             total += np.multiply(part, variance, out=scaled)
         else:
             diagonal += max(variance, _LEAST_VARIANCE) * part
-    total[np.diag_indices_from(total)] += diagonal + _LEAST_VARIANCE * total.diagonal()
-    return total
+    return add_to_diagonal(total, diagonal + _LEAST_VARIANCE * total.diagonal())
 
 
 def _ratio(part: FloatArray, seen: FloatArray, inverse: FloatArray) -> float:

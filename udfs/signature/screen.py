@@ -15,7 +15,7 @@ from ..arrays import BoolArray, FloatArray, IntArray, in_threads
 from ..stats.evidence import log_factor
 from .baseline import Baseline, Grids
 from .causes import SPUR
-from .covariances import precision, solved, whitener, with_diagonal
+from .covariances import add_to_diagonal, precision, solved, whitener, with_outer
 from .noise import Noise, excess_variance, fill_in
 
 LINE, BUS, TERMINAL = range(3)
@@ -75,7 +75,7 @@ class Screen:
         used, covariance = ~np.isnan(change), self.noise.covariance
         error = _PATTERN_ERROR * (patterns**2).sum(axis=0) / max(len(patterns), 1)
         return covariance[:, used] @ solved(
-            with_diagonal(covariance + patterns.T @ patterns, error), change, used
+            add_to_diagonal(with_outer(covariance, patterns), error), change, used
         )
 
     def strength(self, white: FloatArray, batch: int = _BATCH) -> FloatArray:
